@@ -1,0 +1,1 @@
+"""Causal mediation analysis with thousands of noisy mediators and covariates."""

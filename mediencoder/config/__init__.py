@@ -1,0 +1,1 @@
+"""Frozen, validated settings, and the files and flags they are read from."""

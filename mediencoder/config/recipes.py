@@ -1,0 +1,81 @@
+"""The recipes, and the methods that a study compares, as config values."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mediencoder.config.settings import Settings
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, section by section."""
+    result = dict(base)
+    for key, value in changes.items():
+        both_sections = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_sections else value
+    return result
+
+
+_PUBLISHED_TRAINING = {
+    "optimizer": "adam",
+    "learning_rate": 1e-3,
+    "weight_decay": 1e-3,
+    "schedule": "halving",
+    "halve_every": 30,
+    "epochs": 300,
+    "steps_per_epoch": None,
+    "batch_size": 64,
+    "patience": 20,
+}
+
+RECIPES: dict[str, dict[str, Any]] = {
+    "default": {},
+    "paper": {
+        "folds": {"scheme": "rotation"},
+        "repeats": {"least": 1, "most": 1},
+        "spectral": {"enabled": False},
+        "representation": {
+            "input": "columns",
+            "hidden": [300, 200],
+            "activation": "relu",
+            "skip": False,
+            "cross_hidden": [50],
+            "lambdas": [[i / 10, j / 10, (10 - i - j) / 10] for i in range(1, 9) for j in range(1, 10 - i)],
+            "normalise": False,
+            "training": _PUBLISHED_TRAINING,
+        },
+        "columns": {"enabled": False, "diffuse": False},
+        "nuisance": {
+            "linear": False,
+            "curves": False,
+            "hidden": [64, 64],
+            "activation": "relu",
+            "ensemble": 1,
+            "training": _PUBLISHED_TRAINING,
+        },
+        "calibration": {"enabled": False},
+    },
+}
+
+METHODS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "mediencoder": {"recipe": "paper"},
+    "no_alignment": {"recipe": "paper", "representation": {"lambdas": [[i / 10, (10 - i) / 10, 0] for i in range(1, 10)]}},
+    **{
+        name: {"recipe": "paper", "representation": {"method": name}}
+        for name in ("projection", "autoencoder", "vae", "imavae")
+    },
+    "pca_ridge": {
+        "repeats": 1,
+        "spectral": {"components": 15},
+        "representation": {"method": "none"},
+        "columns": {"enabled": False, "diffuse": False},
+        "nuisance": {"curves": False, "ensemble": 0},
+        "calibration": {"enabled": False},
+    },
+}
+
+
+def with_recipe(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Every key's value: the defaults, then the named recipe, then `values`. Nothing is validated yet."""
+    recipe = RECIPES.get(str(values.get("recipe", "default")), {})
+    return merged(merged(Settings().model_dump(), recipe), values)

@@ -1,0 +1,1 @@
+"""From a researcher's files or arrays to a checked Study."""

@@ -1,0 +1,1 @@
+"""Running units of work and writing files safely."""

@@ -1,0 +1,77 @@
+"""What the pipeline returns. It holds arrays alone, so reading it needs no torch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mediencoder.errors import Notice
+from mediencoder.execution.runner import Tree
+from mediencoder.inference.estimates import Estimates
+from mediencoder.inference.records import Predictions, Scored
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One point of a λ search."""
+
+    lambdas: tuple[float, ...]
+    criterion: float
+    """Mean squared error of the outcome regression on the treated validation rows."""
+
+
+@dataclass(frozen=True)
+class FoldCodes:
+    """One fold's stage 1, applied to every subject."""
+
+    covariate_code: np.ndarray
+    """(n, width)"""
+    mediator_code: np.ndarray
+    """(n, width)"""
+    trials: tuple[Trial, ...]
+    """Empty for a stage 1 without λ."""
+    lambdas: tuple[float, ...] | None
+    """The chosen λ."""
+    encoders: Tree
+    """`{"covariates": state, "mediators": state}` as arrays; a block that is its own code has no entry."""
+    variance_kept: dict[str, float]
+    """Per block, the share of the encoder input's variance that a linear map recovers from the code, held out."""
+
+
+@dataclass(frozen=True)
+class SplitFit:
+    """One complete round of cross-fitting."""
+
+    fold: np.ndarray
+    """The fold, from 0, that scores each subject."""
+    codes: tuple[FoldCodes, ...]
+    covariate_columns: tuple[tuple[int, ...], ...]
+    """Per fold, the single columns appended to the covariate code."""
+    mediator_columns: tuple[tuple[int, ...], ...]
+    diffuse: tuple[bool, ...]
+    """Per fold, whether many weak mediator columns were corrected for."""
+    predictions: Predictions
+    scored: Scored
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A block after the spectral step: `scores = ((columns - centre) / scale) @ axes`."""
+
+    scores: np.ndarray
+    """(n, components); the standardised columns themselves where the block is not compressed."""
+    centre: np.ndarray
+    scale: np.ndarray
+    axes: np.ndarray | None
+    """(columns, components), orthogonal; None where the block is not compressed."""
+    variance_kept: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Everything fitted for one study."""
+
+    covariates: Reduction
+    mediators: Reduction
+    splits: tuple[SplitFit, ...]
+    estimates: Estimates
+    notices: tuple[Notice, ...] = ()

@@ -1,0 +1,1 @@
+"""Stage 3: scores, intervals and diagnostics, in NumPy and SciPy."""

@@ -1,0 +1,51 @@
+"""What the stages hand to each other.
+
+A *pair* (a, b) names θ(a, b): the mean outcome under arm a with the mediators as under arm b.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+def pairs_of(arms: int) -> list[tuple[int, int]]:
+    """The pairs that compare each arm with the reference: (0, 0), then (a, a), (a, 0) and (0, a) for each arm."""
+    return [(0, 0), *(pair for a in range(1, arms) for pair in ((a, a), (a, 0), (0, a)))]
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Each subject's nuisance values, from models that never saw the subject."""
+
+    propensity: np.ndarray
+    """π, clipped: (n, arms)."""
+    mediator_propensity: np.ndarray
+    """ρ, the same given the mediators too: (n, arms)."""
+    outcome: np.ndarray
+    """μ_a, the mean outcome in each arm given covariates and mediators: (n, arms)."""
+    nested: np.ndarray
+    """μ_ab, the mean of μ_a in arm b given covariates: (n, pairs). For a = b it is the arm regression."""
+    response: np.ndarray
+    """The chance that the outcome is observed: (n,). Ones when none is missing."""
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The weights in the scores, 0 outside their arm. Sampling weights are not included."""
+
+    arm: np.ndarray
+    """Carries arm b to the population: (n, arms)."""
+    cross: np.ndarray
+    """Carries arm a's subjects with an outcome to the population with arm b's mediators: (n, pairs)."""
+
+
+@dataclass(frozen=True)
+class Scored:
+    """The influence function scores of one split."""
+
+    scores: np.ndarray
+    """(n, pairs); their mean under the sampling weights estimates each θ."""
+    inflated: np.ndarray
+    """The same with residuals inflated for their leverage, for standard errors."""
+    weights: Weights
+    """The weights used, after any calibration."""

@@ -1,0 +1,1 @@
+"""Plain torch networks, which know nothing of Lightning or causality."""

@@ -1,0 +1,1 @@
+"""Stage 2: propensities and outcome regressions on the codes."""

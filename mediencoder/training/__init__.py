@@ -1,0 +1,1 @@
+"""The Lightning machinery that both stages share."""
