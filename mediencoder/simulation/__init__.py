@@ -1,0 +1,1 @@
+"""Designs whose true effects are known."""
