@@ -1,1 +1,35 @@
 """Causal mediation analysis with thousands of noisy mediators and covariates."""
+
+import importlib
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from mediencoder.errors import FitError, InputError
+
+if TYPE_CHECKING:
+    from mediencoder.model import MediEncoder
+    from mediencoder.results.result import Result
+    from mediencoder.results.store import load_result
+    from mediencoder.sample import simulate
+
+__version__ = "0.1.0"
+__all__ = ["FitError", "InputError", "MediEncoder", "Result", "load_result", "simulate"]
+
+# Imported on first use, so that the command line answers at once.
+_HOMES = {
+    "MediEncoder": "model",
+    "Result": "results.result",
+    "load_result": "results.store",
+    "simulate": "sample",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    with warnings.catch_warnings():  # NumPy and SciPy add filters as they are imported
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -7,6 +7,8 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from mediencoder.config.parts import ClassPath
+
 _SHOWN = 8
 
 Location = tuple[str | int, ...]
@@ -48,6 +50,7 @@ def _unknown(location: Location, model: type[BaseModel]) -> str:
     *section, name = (part for part in location if isinstance(part, str))
     known = list(dict.fromkeys(_known_keys(model)))
     siblings = [key[-1] for key in known if list(key[:-1]) == section]
+    siblings = siblings or list(ClassPath.model_fields)  # the one section that no annotation names
     near = difflib.get_close_matches(name.lower(), siblings, n=1)
     elsewhere = [_dotted(key) for key in known if key[-1] == name]
     if elsewhere and not difflib.get_close_matches(name.lower(), near, cutoff=0.8):
@@ -55,7 +58,7 @@ def _unknown(location: Location, model: type[BaseModel]) -> str:
     elif near:
         hint = f" Did you mean {_dotted([*location[:-1], *near])}?"
     else:
-        hint = f" The keys there are {', '.join(siblings)}." if siblings else ""
+        hint = f" The keys there are {', '.join(siblings)}."
     return f"unknown key {_dotted(location)!r}.{hint}"
 
 
