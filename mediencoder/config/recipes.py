@@ -59,7 +59,10 @@ RECIPES: dict[str, dict[str, Any]] = {
 METHODS: dict[str, dict[str, Any]] = {
     "default": {},
     "mediencoder": {"recipe": "paper"},
-    "no_alignment": {"recipe": "paper", "representation": {"lambdas": [[i / 10, (10 - i) / 10, 0] for i in range(1, 10)]}},
+    "no_alignment": {
+        "recipe": "paper",
+        "representation": {"lambdas": [[i / 10, (10 - i) / 10, 0] for i in range(1, 10)]},
+    },
     **{
         name: {"recipe": "paper", "representation": {"method": name}}
         for name in ("projection", "autoencoder", "vae", "imavae")

@@ -107,7 +107,11 @@ class Representation(Section):
     """Add a linear path that starts as the identity, so that training starts at PCA."""
     cross_hidden: tuple[PositiveInt, ...] = (16,)
     """Hidden widths of the cross-factor network. Keep it smaller than the encoders."""
-    lambdas: Annotated[tuple[Lambda, ...], Field(min_length=1)] = ((0.48, 0.48, 0.04), (0.495, 0.495, 0.01), (0.42, 0.42, 0.16))
+    lambdas: Annotated[tuple[Lambda, ...], Field(min_length=1)] = (
+        (0.48, 0.48, 0.04),
+        (0.495, 0.495, 0.01),
+        (0.42, 0.42, 0.16),
+    )
     """The grid of loss weights: covariate reconstruction, mediator reconstruction, alignment."""
     normalise: bool = True
     """Average each loss term over its columns and divide the alignment term by the code's variance."""
@@ -137,6 +141,8 @@ class Nuisance(Section):
 
     linear: bool = True
     """Whiten the codes and start each function from a penalised linear or logistic fit."""
+    scores: bool = True
+    """Let that fit read the principal scores beside the codes. Turn it off to judge an encoder on its own."""
     curves: bool = True
     """Give that fit and the calibration smooth curves in the covariates' independent directions."""
     hidden: tuple[PositiveInt, ...] = (32,)

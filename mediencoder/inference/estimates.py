@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mediencoder.data.dependence import cluster_sums
 from mediencoder.inference.records import Scored
 
 
@@ -24,14 +25,6 @@ class Estimates:
     @property
     def covariance(self) -> np.ndarray:
         return self.sampling + self.splitting
-
-
-def cluster_sums(values: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
-    """Rows of `values` added up within each cluster."""
-    if clusters is None:
-        return values
-    order = np.argsort(clusters, kind="stable")
-    return np.add.reduceat(values[order], np.flatnonzero(np.diff(clusters[order], prepend=-1)), axis=0)
 
 
 def mean_covariance(values: np.ndarray, weights: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:

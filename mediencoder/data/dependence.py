@@ -1,0 +1,34 @@
+"""How much information clusters and unequal weights take away."""
+
+import numpy as np
+
+
+def cluster_sums(values: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
+    """Rows of `values` added up within each cluster, in the order of the cluster numbers."""
+    if clusters is None:
+        return values
+    order = np.argsort(clusters, kind="stable")
+    return np.add.reduceat(values[order], np.flatnonzero(np.diff(clusters[order], prepend=-1)), axis=0)
+
+
+def design_effect(
+    features: np.ndarray, residual: np.ndarray, weights: np.ndarray, clusters: np.ndarray | None
+) -> float:
+    """The factor, at least 1, by which the design inflates the variance of a typical regression slope."""
+    if clusters is None and np.ptp(weights) == 0:
+        return 1.0
+    weights = weights / weights.mean()
+    products = features * residual[:, None]
+    simple = weights @ np.square(products).sum(1)
+    actual = np.square(cluster_sums(products * weights[:, None], clusters)).sum()
+    return float(max(actual / simple, 1.0)) if simple > 0 else 1.0
+
+
+def effective_rows(columns: np.ndarray, clusters: np.ndarray | None) -> float:
+    """The number of independent rows that would estimate the correlations of these centred columns as well."""
+    n = len(columns)
+    mates = 0.0 if clusters is None else np.square(np.bincount(clusters)).sum() / n - 1
+    if mates == 0:
+        return n
+    within = (np.square(cluster_sums(columns, clusters)).sum() / np.square(columns).sum() - 1) / mates
+    return float(n / (1 + mates * np.clip(within, 0, 1) ** 2))

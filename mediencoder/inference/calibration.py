@@ -1,0 +1,139 @@
+"""Calibration: tilt the weights until they nearly balance, and correct the regressions on the same features.
+
+It is fitted on all rows, outside the cross-fitting, so its standard error rests on simulation and not on a theorem.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve
+from scipy.special import expit, logit
+
+from mediencoder.config.settings import Calibration
+from mediencoder.data.dependence import cluster_sums
+from mediencoder.data.study import Study
+from mediencoder.inference.records import Predictions, Scored, Weights, pairs_of
+from mediencoder.inference.scores import score_weights
+
+FREE = 1e-8
+"""The intercept's penalty."""
+
+
+@dataclass(frozen=True)
+class Balanced:
+    """Features to balance, (n, k), and for each a factor on the penalty: below 1 balances it more exactly."""
+
+    values: np.ndarray
+    slack: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, slack: float | np.ndarray = 1.0) -> "Balanced":
+        spread = values.std(0)
+        varies = spread > 1e-9 * np.abs(values).max(0, initial=0)
+        standard = (values - values.mean(0))[:, varies] / spread[varies]
+        return cls(standard, np.broadcast_to(slack, len(spread))[varies])
+
+    def __add__(self, other: "Balanced") -> "Balanced":
+        return Balanced(np.hstack([self.values, other.values]), np.concatenate([self.slack, other.slack]))
+
+
+def calibrated_scores(
+    study: Study, predictions: Predictions, covariates: Balanced, mediators: Balanced, settings: Calibration
+) -> Scored:
+    """The scores from tilted weights and corrected regressions. The held-out predictions are balanced too."""
+    start, sampling, outcome = score_weights(study, predictions), study.row_weights, np.nan_to_num(study.outcome)
+    intercept = Balanced(np.ones((study.n, 1)), np.array([FREE]))
+    before = intercept + covariates + Balanced.of(np.hstack([_log_odds(predictions.propensity), predictions.nested]))
+    fitted = [_log_odds(predictions.mediator_propensity), predictions.outcome, np.log(predictions.response)[:, None]]
+    both = before + mediators + Balanced.of(np.hstack(fitted))
+
+    arms = [_Arm(study, weights, before, sampling, settings) for weights in start.arm.T]
+    scores, inflated, cross = (np.empty_like(start.cross) for _ in range(3))
+    for pair, (a, b) in enumerate(pairs_of(len(study.levels))):
+        mean, arm, responders = outcome, arms[b], arms[b]
+        if a != b or not study.observed.all():
+            responders = _Arm(study, start.cross[:, pair], both, sampling * arm.weights, settings)
+            mean = responders.corrected(predictions.outcome[:, a], outcome)
+        nested = arm.corrected(predictions.nested[:, pair], mean)
+        scores[:, pair] = nested + responders.weights * (outcome - mean) + arm.weights * (mean - nested)
+        inflated[:, pair] = nested + responders.influence * (outcome - mean) + arm.influence * (mean - nested)
+        cross[:, pair] = responders.weights
+    return Scored(scores, inflated, Weights(np.column_stack([arm.weights for arm in arms]), cross))
+
+
+def _log_odds(chances: np.ndarray) -> np.ndarray:
+    return np.log(chances[:, 1:] / chances[:, :1])
+
+
+class _Arm:
+    """The subjects with a positive weight, made to resemble the population that the weights `goal` describe.
+
+    Attributes
+    ----------
+    weights
+        The tilted weights.
+    influence
+        What multiplies a subject's residual in the standard error: its weight, with what the correction adds to
+        it, inflated because the correction has pulled the fit toward that subject.
+    """
+
+    def __init__(self, study: Study, start: np.ndarray, features: Balanced, goal: np.ndarray, settings: Calibration):
+        self.binary, self.features, self.rows = study.binary_outcome, features.values, np.flatnonzero(start > 0)
+        self.own, self.ridge = features.values[self.rows], settings.penalty * features.slack
+        sampling, totals = study.row_weights[self.rows], goal @ features.values
+        self.mass = tilt(start[self.rows] * sampling, self.own, totals, self.ridge)
+        self.weights, self.influence = np.zeros(study.n), np.zeros(study.n)
+        self.weights[self.rows] = self.mass / sampling
+
+        self.inverse = np.linalg.inv(_curvature(self.own, self.mass, self.ridge))
+        unit = np.unique(self.rows if study.clusters is None else study.clusters[self.rows], return_inverse=True)[1]
+        sums = cluster_sums(self.own * self.mass[:, None], unit)
+        leverage = np.minimum(np.einsum("ij,ij->i", sums @ self.inverse, sums) / sums[:, 0], settings.max_leverage)
+        added = self.own @ (self.inverse @ (totals - self.mass @ self.own))
+        self.influence[self.rows] = self.weights[self.rows] * (1 + added) / (1 - leverage[unit]) ** POWER
+
+    def corrected(self, fit: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """`fit` plus a weighted ridge correction toward `target`; on the logit scale for a binary outcome."""
+        target = target[self.rows]
+        if not self.binary:
+            return fit + self.features @ (self.inverse @ (self.own.T @ (self.mass * (target - fit[self.rows]))))
+        offset, risk = logit(fit.clip(1e-4, 1 - 1e-4)), np.average(target, weights=self.mass)
+        ridge, slopes = self.ridge * max(risk * (1 - risk), 0.1), np.zeros(len(self.ridge))
+        for _ in range(50):
+            now = expit(offset[self.rows] + self.own @ slopes)
+            gradient = self.own.T @ (self.mass * (target - now)) - ridge * slopes
+            step = solve(_curvature(self.own, self.mass * now * (1 - now), ridge), gradient, assume_a="pos")
+            reach = np.abs(self.own @ step).max()
+            slopes += step / max(reach / 3, 1)
+            if reach < 1e-6:
+                break
+        return expit(offset + self.features @ slopes)
+
+
+POWER = 1.0
+
+
+def _curvature(features: np.ndarray, mass: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    scaled = features * np.sqrt(mass)[:, None]
+    return scaled.T @ scaled + np.diag(ridge)
+
+
+def tilt(weights: np.ndarray, features: np.ndarray, totals: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """The nearest weights, in entropy, whose feature totals come close to `totals`. The first feature is 1."""
+    weights = weights * totals[0] / weights.sum()
+    slopes, now = np.zeros(len(totals)), weights
+
+    def tilted(slopes: np.ndarray) -> tuple[np.ndarray, float]:
+        values = weights * np.exp((features @ slopes).clip(-30, 30))
+        return values, values.sum() - totals @ slopes + ridge @ slopes**2 / 2
+
+    objective = weights.sum()
+    for _ in range(50):
+        gradient = now @ features - totals + ridge * slopes
+        step = np.linalg.solve(_curvature(features, now, ridge), gradient)
+        if gradient @ step < 1e-13 * totals[0]:
+            break
+        while (trial := tilted(slopes - step))[1] > objective and np.abs(step).max() > 1e-12:
+            step /= 2
+        slopes, (now, objective) = slopes - step, trial
+    return now * totals[0] / now.sum()

@@ -1,0 +1,41 @@
+"""The efficient influence function scores.
+
+For the pair (a, b), with μ the outcome regression and ν its mean in arm b given covariates:
+
+    ψ = ν + cross weight · (Y − μ) + arm weight · (μ − ν)
+
+For a = b with every outcome observed the two weights agree, μ cancels, and this is the usual doubly robust score.
+"""
+
+import numpy as np
+
+from mediencoder.data.study import Study
+from mediencoder.inference.records import Predictions, Scored, Weights, pairs_of
+
+
+def score_weights(study: Study, predictions: Predictions) -> Weights:
+    """The weights that the propensities imply. The mediator density ratio comes from Bayes' rule."""
+    member = np.eye(len(study.levels))[study.treatment]
+    propensity, given_mediators = predictions.propensity, predictions.mediator_propensity
+    a, b = np.transpose(pairs_of(len(study.levels)))
+    responded = (study.observed / predictions.response)[:, None]
+    cross = member[:, a] * responded * given_mediators[:, b] / given_mediators[:, a] / propensity[:, b]
+    return Weights(member / propensity, cross)
+
+
+def influence_scores(study: Study, predictions: Predictions) -> Scored:
+    """The scores of the published method."""
+    weights = score_weights(study, predictions)
+    a, b = np.transpose(pairs_of(len(study.levels)))
+    outcome, mean, nested = np.nan_to_num(study.outcome)[:, None], predictions.outcome[:, a], predictions.nested
+    scores = nested + weights.cross * (outcome - mean) + weights.arm[:, b] * (mean - nested)
+    return Scored(scores, scores, weights)
+
+
+def with_outcome_score(study: Study, scored: Scored, score: np.ndarray) -> Scored:
+    """The scores once `score`, a held-out function of the mediators, is added to each outcome regression."""
+    _, b = np.transpose(pairs_of(len(study.levels)))
+    arm = scored.weights.arm[:, b]
+    centred = score[:, None] - (study.row_weights * score) @ arm / (study.row_weights @ arm)
+    change = (arm - scored.weights.cross) * centred
+    return Scored(scored.scores + change, scored.inflated + change, scored.weights)

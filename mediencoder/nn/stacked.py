@@ -1,0 +1,93 @@
+"""Many small networks of one shape, evaluated in one batched product.
+
+Inputs and outputs are (members, rows, features). Members share no parameter, and each draws its starting weights
+from its own generator, so a member is the same network whatever it is stacked with.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+ACTIVATIONS = {"relu": torch.relu, "silu": nn.functional.silu}
+
+
+class StackedMLP(nn.Module):
+    """Multilayer perceptrons, optionally beside a linear path.
+
+    Parameters
+    ----------
+    generators
+        One for each member.
+    inputs
+        Input width, or one for each member. Narrower members expect their input padded with zeros.
+    widths
+        Hidden widths, then the output width.
+    skip
+        Starting value of the linear path, (inputs, output).
+    last_gain
+        Scales the last layer's starting weights; 0 makes the perceptron start silent.
+    """
+
+    def __init__(
+        self,
+        generators: Sequence[np.random.Generator],
+        inputs: int | Sequence[int],
+        widths: Sequence[int],
+        activation: str,
+        skip: Tensor | None = None,
+        last_gain: float = 1.0,
+    ) -> None:
+        super().__init__()
+        self.activation = ACTIVATIONS[activation]
+        first = [inputs] * len(generators) if isinstance(inputs, int) else list(inputs)
+        self.layers = nn.ModuleList()
+        for depth, (fan_in, fan_out) in enumerate(itertools.pairwise([max(*first, 1), *widths])):
+            used = first if depth == 0 else [fan_in] * len(generators)
+            gain = last_gain if depth == len(widths) - 1 else 1.0
+            self.layers.append(_Affine(generators, used, fan_in, fan_out, gain))
+        self.skip = None if skip is None else nn.Parameter(skip.repeat(len(generators), 1, 1))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        hidden = inputs
+        for depth, layer in enumerate(self.layers):
+            hidden = torch.baddbmm(layer.bias, self.activation(hidden) if depth else hidden, layer.weight)
+        return hidden if self.skip is None else torch.baddbmm(hidden, inputs, self.skip)
+
+
+class _Affine(nn.Module):
+    """A layer's parameters, drawn as `torch.nn.Linear` draws them."""
+
+    def __init__(
+        self, generators: Sequence[np.random.Generator], used: Sequence[int], fan_in: int, fan_out: int, gain: float
+    ) -> None:
+        super().__init__()
+        weight = np.zeros((len(generators), fan_in, fan_out), np.float32)
+        bias = np.zeros((len(generators), 1, fan_out), np.float32)
+        for member, (rng, width) in enumerate(zip(generators, used, strict=True)):
+            draws = (2 * rng.random((width + 1, fan_out), np.float32) - 1) * (gain / max(width, 1) ** 0.5)
+            weight[member, :width], bias[member] = draws[:-1], draws[-1]
+        self.weight = nn.Parameter(torch.from_numpy(weight))
+        self.bias = nn.Parameter(torch.from_numpy(bias))
+
+
+class Alone(nn.Module):
+    """Any module on (rows, features), as a stack of one."""
+
+    def __init__(self, module: nn.Module) -> None:
+        super().__init__()
+        self.module = module
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.module(inputs[0])[None]
+
+
+def member_state(network: nn.Module, member: int) -> dict[str, np.ndarray]:
+    """One member's parameters and buffers: the state of a stack of one, or of the module inside `Alone`."""
+    if isinstance(network, Alone):
+        state = network.module.state_dict()
+    else:
+        state = {name: value[member : member + 1] for name, value in network.state_dict().items()}
+    return {name: value.detach().cpu().numpy().copy() for name, value in state.items()}

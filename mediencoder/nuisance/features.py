@@ -1,0 +1,69 @@
+"""From a fold's codes to what its nuisance functions read."""
+
+import numpy as np
+
+from mediencoder.nuisance.task import Features
+from mediencoder.representation.columns import Extras
+from mediencoder.representation.inputs import Inputs, Side
+from mediencoder.representation.leftover import leftover_columns
+
+CLIP = 5.0
+BANDS = ((1, 2), (3, 5), (6, np.inf))
+"""Curves of about the same number of half waves share a penalty."""
+MOST_INTERACTIONS = 60
+
+
+def features_of(
+    inputs: Inputs, covariate_code: np.ndarray, mediator_code: np.ndarray, rows: np.ndarray, extras: Extras
+) -> tuple[Features, Features]:
+    """The features of the covariates, and of covariates and mediators together. Scaling is fitted on `rows`."""
+    covariates, mediators, curves = inputs.covariates, inputs.mediators, inputs.curves
+    single = np.hstack([inputs.exact, leftover_columns(covariates, extras.covariates)])
+    acting = leftover_columns(mediators, extras.mediators)
+    if not inputs.settings.nuisance.linear:
+        first = np.hstack([standardised(covariate_code, rows), single])
+        second = np.hstack([standardised(mediator_code, rows), acting])
+        return (before := Features.of(first, first)), before.beside(Features.of(second, second))
+
+    code = _whitened(covariates, covariate_code, rows)
+    bands = [curves.values[:, (low <= curves.waves) & (curves.waves <= high)] for low, high in BANDS]
+    own = np.hstack([code, single])
+    before = Features.of(own.clip(-CLIP, CLIP), code, single, _scores(inputs, covariates), *bands)
+
+    code = _beyond(_whitened(mediators, mediator_code, rows), own, rows)
+    acting, scores = _beyond(acting, own, rows), _beyond(_scores(inputs, mediators), own, rows)
+    own = np.hstack([code, acting]).clip(-CLIP, CLIP)
+    # A mediator's effect may vary with the covariates: linearly, or in a U shape.
+    products = [
+        (own[:, :, None] * curves.values[:, None, curves.waves == wave]).reshape(len(own), -1) for wave in (1, 2)
+    ]
+    products = [block[:, :MOST_INTERACTIONS] for block in products]
+    return before, before.beside(Features.of(own, code, acting, scores, *products))
+
+
+def _scores(inputs: Inputs, side: Side) -> np.ndarray:
+    """The scores that the code was made from, so that a code too narrow for them loses nothing linear."""
+    used = inputs.settings.nuisance.scores and side.width is not None
+    return side.summary / side.summary.std(0).clip(1e-9) if used else side.summary[:, :0]
+
+
+def standardised(code: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    code = code - code[rows].mean(0, dtype=float)
+    spread = code[rows].std(0)
+    return code / np.where(spread > 1e-6 * spread.max(initial=0), spread, np.inf)
+
+
+def _whitened(side: Side, code: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Columns that are their own code stay as they are: rotating and clipping would blur a rare category."""
+    if side.width is None and not side.compressed:
+        return standardised(code, rows)
+    code = code - code[rows].mean(0, dtype=float)
+    energy, axes = np.linalg.eigh(code[rows].T @ code[rows] / len(rows))
+    return (code @ axes / np.sqrt(energy.clip(0) + 1e-3 * energy.max(initial=0) + 1e-12))[:, ::-1].clip(-CLIP, CLIP)
+
+
+def _beyond(values: np.ndarray, known: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """What `known` doesn't predict of `values`."""
+    known = known - known[rows].mean(0)
+    slopes = np.linalg.solve(known[rows].T @ known[rows] + np.eye(known.shape[1]), known[rows].T @ values[rows])
+    return standardised(values - known @ slopes, rows)

@@ -1,0 +1,47 @@
+"""The orchestrator: train → export the codes → fit the nuisances → aggregate the scores."""
+
+import functools
+
+import numpy as np
+from joblib import cpu_count
+
+from mediencoder.config.settings import Settings
+from mediencoder.data import folds
+from mediencoder.data.study import Study
+from mediencoder.execution.runner import Runner
+from mediencoder.fit import Fit, SplitFit
+from mediencoder.inference.estimates import combine
+from mediencoder.inference.repeats import splits_wanted
+from mediencoder.nuisance.estimators import check_estimators
+from mediencoder.nuisance.split import score_split, split_fit
+from mediencoder.nuisance.stage import treated_outcome_error
+from mediencoder.representation.inputs import Inputs, prepare
+from mediencoder.representation.stage import learn_codes
+from mediencoder.training.isolation import single_threaded
+from mediencoder.training.trainer import check_device
+
+
+def run(study: Study, settings: Settings, runner: Runner | None = None) -> Fit:
+    """Fit one study. A recipe or a baseline is only a value of `settings`; `runner` decides where units run."""
+    folds.check_splittable(study, settings)
+    check_device(settings.trainer)
+    check_estimators(study, settings.nuisance)
+    with single_threaded():
+        inputs = prepare(study, settings, threads=(settings.workers or cpu_count()) if runner else 1)
+        splits: list[SplitFit] = []
+        while (wanted := splits_wanted(study, [split.scored for split in splits], settings.repeats)) > len(splits):
+            splits += _fit_splits(inputs, range(len(splits), wanted), runner or Runner())
+        estimates = combine([split.scored for split in splits], study.row_weights, study.clusters)
+    return Fit(inputs.covariates.reduction, inputs.mediators.reduction, tuple(splits), estimates)
+
+
+def _fit_splits(inputs: Inputs, numbers: range, runner: Runner) -> list[SplitFit]:
+    generators = {k: np.random.default_rng(inputs.seed("folds", k)) for k in numbers}
+    rotations = {k: folds.split(inputs.study, inputs.settings.folds, rng) for k, rng in generators.items()}
+
+    codes = learn_codes(inputs, rotations, treated_outcome_error, runner)
+
+    units = {f"split{k + 1}-scores": (k, rotations[k], codes[k]) for k in numbers}
+    results = runner.map("Fitting nuisances", functools.partial(score_split, inputs), units)
+
+    return [split_fit(rotation, code, results[name]) for name, (_, rotation, code) in units.items()]

@@ -1,0 +1,84 @@
+"""The spectral step: the principal scores above the noise edge. It sees neither treatment nor outcome."""
+
+import numpy as np
+
+from mediencoder.config.settings import Spectral
+from mediencoder.data.dependence import effective_rows
+from mediencoder.fit import Reduction
+from mediencoder.representation.slabs import Standardised
+
+MOST_COMPONENTS = 40
+OVERSAMPLING = 10
+EDGE_MARGIN = 1.02
+LEAST_RESIDUAL = 0.1
+
+
+def uncompressed(block: Standardised) -> Reduction:
+    """The standardised columns themselves."""
+    return Reduction(block.columns(slice(None)), block.centre, block.spread, None, 1.0)
+
+
+def reduce(block: Standardised, settings: Spectral, least: int, clusters: np.ndarray | None) -> Reduction:
+    """At least `least` principal scores, scaled to a mean variance of 1.
+
+    Columns differ in noise, while the edge assumes that they don't. So each is rescaled by the SD that a first
+    decomposition leaves in it, and the decomposition is repeated.
+    """
+    n, width = block.shape
+    rows = effective_rows(block.columns(np.linspace(0, width - 1, min(width, 200)).astype(int)), clusters)
+    possible = min(n - 1, width)
+    least = min(settings.components or least, possible)
+    most = least if settings.components else max(least, min(MOST_COMPONENTS, int(rows) // 10, width // 2))
+    # The start is fixed, not drawn from the user's seed: this step is the same in every split and for every seed.
+    basis = np.random.default_rng(0).standard_normal((n, min(most + OVERSAMPLING, possible)))
+    gain = np.ones(width)
+    for rescaled in (False, True):
+        basis, energy = _iterate(block, gain, basis, passes=3 if rescaled else 4)
+        total = n * np.square(gain).sum()
+        rank = int(np.clip(_above_edge(energy[:most], total, rows, width), least, most))
+        axes = block.correlate(basis[:, :rank])
+        explained = np.einsum("ij,ij->i", axes, axes) / n
+        if not rescaled:
+            gain = 1 / np.sqrt(np.maximum(1 - explained, LEAST_RESIDUAL**2))
+            gain /= np.sqrt(np.mean(gain**2))
+    axes *= np.square(gain, dtype=np.float32)[:, None]
+    scores = block.combine(axes)
+    # A block of lower rank than asked for leaves components of pure rounding error.
+    real = energy[:rank] > 1e-6 * energy[0]
+    size = np.sqrt(energy[:rank][real])
+    size *= np.sqrt(np.mean(np.square(scores[:, real] / size)))
+    axes = axes if real.all() else axes[:, real]
+    axes /= size.astype(np.float32)
+    axes /= gain.astype(np.float32)[:, None]
+    return Reduction(scores[:, real] / size, block.centre, block.spread / gain, axes, float(explained.mean()))
+
+
+def _iterate(block: Standardised, gain: np.ndarray, basis: np.ndarray, passes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Subspace iteration: the leading left singular vectors, and their squared singular values."""
+    for _ in range(passes):
+        basis = np.linalg.qr(basis)[0]
+        basis, before = block.gram_times(basis, gain), basis
+    energy, turn = np.linalg.eigh(before.T @ basis)
+    return np.linalg.qr(basis @ turn[:, ::-1])[0], np.maximum(energy[::-1], 0)
+
+
+def _above_edge(energy: np.ndarray, total: float, rows: float, width: int) -> int:
+    """How many components pass the Marchenko–Pastur edge, with the noise estimated from what they leave."""
+    rank = 0
+    for _ in range(len(energy)):
+        noise = max(total - energy[:rank].sum(), 0) / max((rows - rank) * (width - rank), 1)
+        rank, before = int((energy > EDGE_MARGIN**2 * noise * (rows**0.5 + width**0.5) ** 2).sum()), rank
+        if rank == before:
+            break
+    return rank
+
+
+def components_for(block: Standardised, share: float) -> int:
+    """The number of principal components that explain that share of the variance."""
+    n, width = block.shape
+    if n <= width:
+        gram = sum(block.map(lambda slab, _: slab @ slab.T), np.zeros((n, n)))
+    else:
+        gram = block.correlate(block.columns(slice(None))).astype(float)
+    energy = np.linalg.eigvalsh(gram)[::-1]
+    return int(np.searchsorted(np.cumsum(energy), share * energy.sum()) + 1)
