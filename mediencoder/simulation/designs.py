@@ -1,7 +1,6 @@
 """From a `simulate:` section to a Study with its true effects and its oracle."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +10,10 @@ from mediencoder.data.block import Block
 from mediencoder.data.study import Study
 from mediencoder.simulation.law import Link, Mechanism
 from mediencoder.simulation.linear import SEX, Cohort, SingleColumns
+from mediencoder.simulation.planted import Source, plant, read_source
 from mediencoder.simulation.published import Published
 from mediencoder.simulation.sampling import draw_subjects, with_gaps
 from mediencoder.simulation.truth import effects_of, oracle_scores, population_points
-
-if TYPE_CHECKING:
-    from mediencoder.simulation.planted import Source
 
 _SEXES = {"female": -1, "male": 1}
 
@@ -53,7 +50,7 @@ def mechanism_of(spec: Simulate, rng: np.random.Generator) -> Mechanism:
     return SingleColumns(spec, rng) if spec.design in ("sparse", "diffuse") else Cohort(spec, rng)
 
 
-def simulate(spec: Simulate, seed: int, missing: Missing | None = None, source: "Source | None" = None) -> Simulated:
+def simulate(spec: Simulate, seed: int, missing: Missing | None = None, source: Source | None = None) -> Simulated:
     """Draw one data set.
 
     Parameters
@@ -70,8 +67,6 @@ def simulate(spec: Simulate, seed: int, missing: Missing | None = None, source: 
     mechanism_rng = np.random.default_rng([0, seed if spec.mechanism is None else spec.mechanism])
     rng = np.random.default_rng([1, seed])
     if spec.design == "planted":
-        from mediencoder.simulation.planted import plant, read_source
-
         planted = plant(spec, source or read_source(spec), mechanism_rng, rng)
         scores = oracle_scores(planted.law, planted.link, planted.subjects)
         simulated = Simulated(planted.study, planted.theta, np.average(scores, 0, planted.study.weights))
@@ -128,7 +123,7 @@ def _with_missing(simulated: Simulated, share: float, missing: Missing, rng: np.
         treatment=study.treatment,
         mediators=frame(study.mediators),
         outcome=study.outcome,
-        missing=missing,
+        missing=missing if study.observed.all() else missing.model_copy(update={"outcome": "weight"}),
         clusters=study.clusters,
         weights=study.weights,
         exact=study.exact and study.exact.columns(),

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from mediencoder.inference.records import pairs_of
 
 # Without this much noise a binary outcome would be nearly a step function of the signal.
-_BINARY_NOISE = 2.0
+_BINARY_NOISE = 3.0
 _COUNT_SLOPE = 0.25
 
 

@@ -8,12 +8,10 @@ from scipy.optimize import brentq
 from scipy.special import expit
 from sklearn.utils.extmath import randomized_svd
 
-from mediencoder.config.data import Data
-from mediencoder.config.loading import parse, read_yaml
-from mediencoder.config.missing import Missing
+from mediencoder.config.loading import read_yaml
+from mediencoder.config.run import load_config
 from mediencoder.config.simulate import Simulate
 from mediencoder.data.block import Block
-from mediencoder.data.loading import load_study
 from mediencoder.data.study import Study
 from mediencoder.errors import InputError
 from mediencoder.inference.records import pairs_of
@@ -30,8 +28,9 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 class Source:
     """A real study, and the parts of it that an effect can be planted on."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, identity: object = None) -> None:
         self.study = study
+        self.identity = identity  # plain values that change with the files or the way they are read
         self.mediators = _standardised(study.mediators.columns())
         n, q = self.mediators.shape
         if q <= _SINGLES:
@@ -64,15 +63,17 @@ class Planted:
 
 def read_source(spec: Simulate) -> Source:
     """The data that `spec.config` names."""
+    from mediencoder.data.loading import load_study  # the readers are slow to import, and no other design needs them
+
     path = Path(str(spec.config))
-    values = read_yaml(path)
-    if "data" not in values:
+    config = load_config(path, {})
+    if config.data is None:
         raise InputError(f"{path} has no data section. A planted design needs a config that names real data.")
-    data = parse(Data, values["data"], f"{path}: data")
-    study = load_study(data, parse(Missing, values.get("missing", {}), f"{path}: missing"), path.parent)
+    study = load_study(config.data, config.missing, path.parent)
     if spec.n is not None and spec.n > study.n:
         raise InputError(f"{path} has {study.n} subjects, and n is {spec.n}. Lower n, or leave it out to use all.")
-    return Source(study)
+    stated = read_yaml(path)
+    return Source(study, [stated["data"], stated.get("missing"), sorted(study.fingerprints.values())])
 
 
 def plant(spec: Simulate, source: Source, mechanism_rng: np.random.Generator, rng: np.random.Generator) -> Planted:

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from scipy.stats import qmc
 
+from mediencoder.inference.effects import row_name
 from mediencoder.inference.records import pairs_of
 from mediencoder.simulation.law import Law, Link
 from mediencoder.simulation.sampling import Subjects
@@ -39,8 +40,8 @@ def oracle_scores(law: Law, link: Link, subjects: Subjects) -> np.ndarray:
 def effects_of(theta: np.ndarray, levels: tuple[str, ...]) -> dict[str, float]:
     """Every row of `effects`, from θ in the order of `pairs_of`."""
     effects = {}
-    for arm, level in enumerate(levels[1:]):
-        t00, (t11, t10, t01) = theta[0], theta[1 + 3 * arm : 4 + 3 * arm]
+    for arm in range(1, len(levels)):
+        t00, (t11, t10, t01) = theta[0], theta[3 * arm - 2 : 3 * arm + 1]
         rows = {
             "indirect": t11 - t10,
             "direct": t10 - t00,
@@ -51,7 +52,6 @@ def effects_of(theta: np.ndarray, levels: tuple[str, ...]) -> dict[str, float]:
             "theta_11": t11,
             "theta_10": t10,
             "theta_01": t01,
-            "theta_00": t00,
         }
-        effects |= {name if len(levels) == 2 else f"{name}[{level}]": float(value) for name, value in rows.items()}
-    return effects
+        effects |= {row_name(name, levels, arm): float(value) for name, value in rows.items()}
+    return effects | {"theta_00": float(theta[0])}

@@ -1,0 +1,24 @@
+# The published comparison, sized for two cores.
+output: experiments/results/comparison
+replications: 50
+mechanism: per_replication
+note: >
+  The λ grid is thinned to 3 points for mediencoder (36 in the paper) and for no_alignment (9 in the paper).
+designs:
+  - design: wavelet
+    p: 800
+    q: 200
+    n: [300, 1200]
+    methods: [projection, autoencoder, vae, imavae, mediencoder, no_alignment, default]
+  - {design: cubic, p: 800, q: 200, n: 1200}
+methods:
+  - projection
+  - autoencoder
+  - vae
+  - imavae
+  - name: mediencoder
+    representation: {lambdas: [[0.6, 0.2, 0.2], [0.2, 0.6, 0.2], [0.2, 0.2, 0.6]]}
+  - name: no_alignment
+    representation: {lambdas: [[0.8, 0.2, 0], [0.5, 0.5, 0], [0.2, 0.8, 0]]}
+  - default
+  - pca_ridge
