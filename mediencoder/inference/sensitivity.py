@@ -1,0 +1,116 @@
+"""How far an unmeasured mediator–outcome confounder could move the indirect effect.
+
+Let U be unrelated to treatment given the covariates, and add c·U to the outcome. The outcome regression then absorbs
+c·E[U | mediators], and θ(a, 0) is off by that function's mean under the cross-world weights less its mean under the
+arm's own. By Cauchy–Schwarz the error is at most
+
+    σ · χ · sqrt(R²_outcome · R²_mediators / (1 − R²_mediators))
+
+where σ² is the outcome's residual variance and χ² the variance of the ratio of those two weights. `scale` is σ·χ.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from mediencoder.data.study import Study
+from mediencoder.inference.effects import contrasts, critical_value, row_name, standard_errors
+from mediencoder.inference.estimates import Estimates, mean_covariance
+from mediencoder.inference.records import Predictions, Scored, pairs_of
+
+
+def _scale(study: Study, arm: int, predictions: Predictions, scored: Scored) -> tuple[float, np.ndarray]:
+    """σ·χ in one split, and each subject's influence on it with the weights taken as given."""
+    pairs, share = pairs_of(len(study.levels)), study.row_weights / study.row_weights.sum()
+    own, cross = (scored.weights.cross[:, pairs.index(pair)] for pair in ((arm, arm), (arm, 0)))
+    own, cross = own / (share @ own), cross / (share @ cross)
+    ratio = np.divide(cross, own, out=np.ones(study.n), where=own > 0)
+    squares = np.column_stack([np.nan_to_num(study.outcome - predictions.outcome[:, arm]), ratio - 1]) ** 2
+    moments = (share * own) @ squares
+    scale = float(np.sqrt(moments.prod()))
+    return scale, own * ((squares - moments) @ moments[::-1]) / (2 * scale) if scale > 0 else np.zeros(study.n)
+
+
+def strength(r2_mediators: np.ndarray | float, r2_outcome: np.ndarray | float) -> np.ndarray:
+    """The largest bias of a confounder with those partial R², in units of `scale`."""
+    return np.sqrt(r2_outcome * r2_mediators / (1 - r2_mediators))
+
+
+def _equal_r2(needed: float) -> float:
+    """The R² that, on both sides, has that strength."""
+    return 2 / (1 + np.sqrt(1 + 4 / needed**2)) if needed > 0 else 0.0
+
+
+def _strength_to_reach_zero(row: dict[str, float]) -> float:
+    """The least strength at which the interval around the bounds holds 0: a root of a quadratic."""
+    size, critical = abs(row["estimate"]), row["critical"]
+    a = row["scale"] ** 2 - (critical * row["scale_error"]) ** 2
+    b = size * row["scale"] - critical**2 * np.sign(row["estimate"]) * row["scale_covariance"]
+    c = size**2 - (critical * row["std_error"]) ** 2
+    if c <= 0:
+        return 0.0
+    below = b + np.sqrt(max(b**2 - a * c, 0))
+    return c / below if below > 0 else np.inf
+
+
+def sensitivity_table(
+    study: Study, splits: Sequence[tuple[Predictions, Scored]], estimates: Estimates, confidence: float
+) -> pd.DataFrame:
+    """Per indirect effect, the robustness values and all that `bounds` needs."""
+    rows = {}
+    for arm in range(1, len(study.levels)):
+        name = row_name("indirect", study.levels, arm)
+        contrast = contrasts(study.levels)[name]
+        scales, influences = zip(*(_scale(study, arm, *split) for split in splits), strict=True)
+        effect = np.mean([scored.inflated @ contrast for _, scored in splits], axis=0)
+        both = np.column_stack([effect, np.mean(influences, axis=0)])
+        covariance = mean_covariance(both, study.row_weights, study.clusters)
+        row = {
+            "estimate": float(contrast @ estimates.theta),
+            "std_error": float(standard_errors(contrast, estimates.covariance)),
+            "scale": float(np.mean(scales)),
+            "scale_error": np.sqrt(covariance[1, 1]),
+            "scale_covariance": covariance[0, 1],
+            "critical": critical_value(confidence, estimates.dof),
+        }
+        needed = abs(row["estimate"]) / row["scale"] if row["scale"] > 0 else np.inf
+        rows[name] = {
+            "robustness_value": _equal_r2(needed),
+            "robustness_value_ci": _equal_r2(_strength_to_reach_zero(row)),
+            **row,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("effect")
+
+
+def bounds(row: pd.Series | pd.DataFrame, confounding: np.ndarray) -> dict[str, np.ndarray]:
+    """The range of an indirect effect under confounding of that `strength`, and an interval around the range."""
+
+    def limits(side: int) -> tuple[np.ndarray, np.ndarray]:
+        shift = side * confounding
+        variance = row["std_error"] ** 2 + 2 * shift * row["scale_covariance"] + (shift * row["scale_error"]) ** 2
+        bound = row["estimate"] + shift * row["scale"]
+        return bound, bound + side * row["critical"] * np.sqrt(np.maximum(variance, 0))
+
+    (low, ci_low), (high, ci_high) = limits(-1), limits(1)
+    return {"low": low, "high": high, "ci_low": ci_low, "ci_high": ci_high}
+
+
+def yardsticks(study: Study, covariates: pd.DataFrame, mediators: pd.DataFrame) -> pd.DataFrame:
+    """Each observed covariate's partial R² with the mediators and with the outcome, by linear regression."""
+    rows, width = study.observed, covariates.shape[1]
+    arms = np.eye(len(study.levels))[study.treatment, 1:]
+    values = np.column_stack([covariates, arms, mediators, study.outcome])[rows]
+    weights = study.row_weights[rows] / study.row_weights[rows].sum()
+    values = (values - weights @ values) * np.sqrt(weights)[:, None]
+    values /= np.maximum(np.linalg.norm(values, axis=0), np.finfo(float).tiny)
+    gram = values.T @ values + 1e-9 * np.eye(values.shape[1])
+
+    def unexplained(count: int) -> np.ndarray:
+        """Each covariate's residual variance given the others among the first `count` columns."""
+        return 1 / np.diag(np.linalg.inv(gram[:count, :count]))[:width] / max(len(values) - count, 1)
+
+    base = width + arms.shape[1]
+    without, given_mediators, given_outcome = (unexplained(count) for count in (base, len(gram) - 1, len(gram)))
+    table = {"r2_mediators": 1 - given_mediators / without, "r2_outcome": 1 - given_outcome / given_mediators}
+    return pd.DataFrame(table, covariates.columns).clip(0, 0.999).rename_axis("covariate")

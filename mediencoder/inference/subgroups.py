@@ -1,0 +1,80 @@
+"""Effects within the subgroups of a baseline covariate, from the scores of the whole sample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mediencoder.data.study import Study
+from mediencoder.inference.effects import contrasts, main_rows, wald_table
+from mediencoder.inference.estimates import Estimates, mean_covariance
+from mediencoder.inference.records import Scored
+
+FEWEST_PER_ARM = 5
+
+
+def smallest_arms(study: Study, covariate: str) -> dict[str, int]:
+    """Per subgroup, how many subjects with an outcome its smallest arm holds."""
+    labels = study.subgroups[covariate]
+    return {
+        str(label): int(np.bincount(study.treatment[(labels == label) & study.observed], None, len(study.levels)).min())
+        for label in np.unique(labels)
+    }
+
+
+def _units(study: Study, rows: np.ndarray) -> int:
+    return int(rows.sum()) if study.clusters is None else len(np.unique(study.clusters[rows]))
+
+
+def estimable(study: Study, covariate: str) -> list[str]:
+    """The subgroups with enough subjects in every arm, and more than one cluster."""
+    return [
+        label
+        for label, count in smallest_arms(study, covariate).items()
+        if count >= FEWEST_PER_ARM and _units(study, study.subgroups[covariate] == label) > 1
+    ]
+
+
+def _by_group(study: Study, splits: Sequence[Scored], member: np.ndarray, contrast: np.ndarray) -> Estimates:
+    """One effect in each group, given `member` of shape (n, groups)."""
+    weights = study.row_weights
+    size = weights @ member
+    means = np.array([(weights * (split.scores @ contrast)) @ member / size for split in splits])
+    inflated = np.mean([split.inflated @ contrast for split in splits], axis=0)
+    influence = member * (inflated[:, None] - (weights * inflated) @ member / size) * weights.sum() / size
+    units = np.array([_units(study, rows) for rows in member.T])
+    # Each group's mean costs a degree of freedom of that group, which matters when it has few clusters.
+    correction = np.sqrt(units / (units - 1) * (1 - 1 / _units(study, np.ones(study.n, bool))))
+    sampling = mean_covariance(influence * correction, weights, study.clusters)
+    splitting = np.atleast_2d(np.cov(means.T)) / len(splits) if len(splits) > 1 else 0 * sampling
+    return Estimates(means.mean(0), sampling, splitting, units.min() - 1.0)
+
+
+def _equality(groups: Estimates) -> tuple[float, int, float]:
+    """Wald's test that the groups share one effect: F, its numerator degrees of freedom, and the p-value."""
+    steps = np.diff(np.eye(len(groups.theta)), axis=0)
+    gaps = steps @ groups.theta
+    statistic = gaps @ np.linalg.pinv(steps @ groups.covariance @ steps.T) @ gaps / len(gaps)
+    return statistic, len(gaps), special.fdtrc(len(gaps), groups.dof, statistic)
+
+
+def subgroup_tables(study: Study, splits: Sequence[Scored], confidence: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The main effects by (covariate, subgroup, effect), and by (covariate, effect) the test that they are equal."""
+    coefficients, effects, tests = contrasts(study.levels), [], []
+    for covariate, labels in study.subgroups.items():
+        names = estimable(study, covariate)
+        if not names:
+            continue
+        member = np.column_stack([labels == name for name in names])
+        for effect in main_rows(study.levels):
+            groups = _by_group(study, splits, member, coefficients[effect])
+            table = wald_table(dict(zip(names, np.eye(len(names)), strict=True)), groups, confidence)
+            for name, count in zip(names, member.sum(0), strict=True):
+                effects.append([covariate, name, effect, count, *table.loc[name]])
+            if len(names) > 1:
+                tests.append([covariate, effect, *_equality(groups)])
+    keys = ["covariate", "subgroup", "effect"]
+    by_group = pd.DataFrame(effects, columns=[*keys, "n", "estimate", "std_error", "ci_low", "ci_high", "p_value"])
+    equality = pd.DataFrame(tests, columns=["covariate", "effect", "statistic", "dof", "p_value"])
+    return by_group.set_index(keys).sort_index(), equality.set_index(["covariate", "effect"]).sort_index()

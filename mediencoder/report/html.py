@@ -1,0 +1,57 @@
+"""The report: one HTML file that needs no network and no script."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from mediencoder.execution.files import write_text
+from mediencoder.report.figures import FIGURES, svg
+from mediencoder.report.methods import CITATION, methods_paragraph
+from mediencoder.report.tables import report_tables
+from mediencoder.results import wording
+from mediencoder.results.checks import GRAVE
+from mediencoder.results.result import Result
+from mediencoder.results.summary import html_table
+from mediencoder.results.text import printable
+
+
+def _inline(document: str) -> Markup:
+    """An SVG document as part of a page: no prologue, no namespaces, and none of the ids that every figure repeats."""
+    opening, _, rest = document[document.index("<svg") :].partition(">")
+    return Markup(re.sub(r' xmlns(:\w+)?="[^"]*"', "", opening) + ">" + re.sub(r'<g id="[^"]*"', "<g", rest))
+
+
+def _shown(value: Any) -> Any:
+    return value if isinstance(value, Markup) else printable(value)
+
+
+def write_report(result: Result, path: Path, figures: Path | None = None) -> None:
+    """Draw the report to `path`, and each figure as an SVG file into the folder `figures` if one is given."""
+    drawings = {name: svg(result, name) for name in FIGURES}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mediencoder.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["table"] = lambda table: Markup(f'<div class="table">{html_table(table)}</div>')
+    page = environment.get_template("report.html.j2").render(
+        result=result,
+        about=result.about,
+        words=wording,
+        grave=[notice for notice in result.warnings if notice.code == GRAVE],
+        warnings=[notice for notice in result.warnings if notice.code != GRAVE],
+        figures={name: _inline(drawing) for name, drawing in drawings.items()},
+        tables=report_tables(result),
+        methods=methods_paragraph(result),
+        citation=CITATION,
+    )
+    if figures is not None:
+        for name, drawing in drawings.items():
+            write_text(figures / f"{name}.svg", drawing)
+    write_text(path, page)

@@ -1,0 +1,1 @@
+"""The result of an analysis: building it, putting it into words, and storing it."""

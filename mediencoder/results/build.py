@@ -1,0 +1,225 @@
+"""From a fit to everything that the researcher reads."""
+
+import platform
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mediencoder.data.study import Study
+from mediencoder.errors import FitError, Notice
+from mediencoder.fit import Fit
+from mediencoder.inference import diagnostics
+from mediencoder.inference.bootstrap import bootstrap_table
+from mediencoder.inference.effects import as_risks, effects_table, row_name
+from mediencoder.inference.estimates import Estimates
+from mediencoder.inference.records import Predictions, pairs_of
+from mediencoder.inference.screen import screen
+from mediencoder.inference.sensitivity import sensitivity_table, yardsticks
+from mediencoder.inference.subgroups import subgroup_tables
+from mediencoder.results.checks import GRAVE, checks
+from mediencoder.results.features import features, shared_factors, single_columns
+from mediencoder.results.result import Result, run_identity
+
+_PACKAGES = ("mediencoder", "torch", "lightning", "torchmetrics", "optuna", "numpy", "scipy", "pandas", "scikit-learn")
+
+
+def build_result(
+    study: Study,
+    config: dict[str, Any],
+    fit: Fit,
+    truth: Mapping[str, float] | None = None,
+    bootstrap: np.ndarray | None = None,
+) -> Result:
+    """Work out the effects, diagnostics, sensitivity analysis and mediator screen of a fit.
+
+    Parameters
+    ----------
+    study
+        The data that was fitted.
+    config
+        The resolved config, as plain values.
+    fit
+        What the pipeline returned.
+    truth
+        The true effects of simulated data, by row name.
+    bootstrap
+        The θ of each resample, (resamples, pairs), with NaN for a resample that failed.
+    """
+    if not (np.isfinite(fit.estimates.theta).all() and np.isfinite(fit.estimates.covariance).all()):
+        raise FitError("Some scores are not finite, so no effect can be given. Look for extreme values in the outcome.")
+    confidence = config["confidence"]
+    estimates = as_risks(fit.estimates, study.n) if study.binary_outcome else fit.estimates
+    effects = effects_table(estimates, study.levels, confidence, study.binary_outcome)
+    predictions = diagnostics.averaged([split.predictions for split in fit.splits])
+    scores = np.mean([split.scored.scores for split in fit.splits], axis=0)
+    covariates, mediators = features(study, fit)
+    weights = [split.scored.weights for split in fit.splits]
+    checked = {
+        "overlap": diagnostics.overlap(study, [split.predictions for split in fit.splits], config["nuisance"]["clip"]),
+        "propensities": diagnostics.propensities(study, predictions),
+        "weights": diagnostics.weight_sizes(study, weights),
+        "balance": diagnostics.balance(study, diagnostics.averaged(weights), covariates, mediators),
+        "nuisance_fit": diagnostics.nuisance_fit(study, [split.predictions for split in fit.splits]),
+        "variance_kept": _variance_kept(study, fit),
+        "influence": diagnostics.influential(study, scores, estimates),
+        "seeds": diagnostics.seed_spread(estimates, study.levels),
+        "lambda_search": _lambda_search(fit),
+    }
+    subgroups, subgroup_tests = subgroup_tables(study, [split.scored for split in fit.splits], confidence)
+    resampled = None if bootstrap is None else bootstrap_table(bootstrap, study.levels, confidence)
+    warnings = [*checks(study, effects, checked), *_mishaps(fit, estimates, resampled), *fit.notices, *study.notices]
+    splits = [(split.predictions, split.scored) for split in fit.splits]
+    return Result(
+        effects=effects,
+        warnings=sorted(dict.fromkeys(warnings), key=lambda notice: notice.code != GRAVE),
+        mediators=_mediators(study, fit, covariates, predictions),
+        diagnostics=checked,
+        sensitivity=sensitivity_table(study, splits, estimates, confidence),
+        yardsticks=yardsticks(study, covariates, mediators),
+        subgroups=subgroups if len(subgroups) else None,
+        subgroup_tests=subgroup_tests if len(subgroup_tests) else None,
+        bootstrap=resampled,
+        truth=None if truth is None else {name: float(value) for name, value in truth.items() if np.isfinite(value)},
+        scores=_subjects(study, fit, scores, predictions),
+        codes=_codes(study, fit),
+        config=config,
+        about=_about(study, config, fit),
+        _estimates=estimates,
+        _encoding=_encoding(study, fit),
+    )
+
+
+def _mishaps(fit: Fit, estimates: Estimates, resampled: pd.DataFrame | None) -> Iterator[Notice]:
+    if (estimates.theta != fit.estimates.theta).any():
+        yield Notice(
+            "risk_at_limit",
+            "An estimated risk reached 0 or 1 and was moved half a subject inside. The outcome is too rare, or the "
+            "overlap too poor, for the effects that use it: don't rely on their ratios.",
+        )
+    if resampled is not None and (failures := resampled["failures"].iloc[0]):
+        yield Notice(
+            "bootstrap_failures",
+            f"{failures} of {failures + resampled['resamples'].iloc[0]} bootstrap resamples could not be fitted and "
+            "are left out, so the bootstrap interval may be too narrow. Prefer the standard interval.",
+        )
+
+
+def _mediator_index(names: Sequence[str]) -> pd.Index:
+    """The names, or whole numbers where they are an array's column positions, less any that were dropped."""
+    if all(re.fullmatch(r"0|[1-9][0-9]{0,8}", str(name)) for name in names):
+        positions = pd.Index([int(name) for name in names], name="mediator")
+        if positions.is_monotonic_increasing and positions[-1] < 2 * len(positions) + 10:
+            return positions
+    return pd.Index([str(name) for name in names], name="mediator")
+
+
+def _mediators(study: Study, fit: Fit, covariates: pd.DataFrame, predictions: Predictions) -> pd.DataFrame:
+    own_arm = [k for k, (a, b) in enumerate(pairs_of(len(study.levels))) if a == b]
+    component = (predictions.outcome - predictions.nested[:, own_arm]).mean(1)
+    table = screen(study, covariates.to_numpy(float), shared_factors(study.mediators, fit.mediators), component)
+    return table.set_axis(_mediator_index(study.mediators.names))
+
+
+def _variance_kept(study: Study, fit: Fit) -> pd.DataFrame:
+    folds, rows = fit.splits[0].codes, {}
+    for name, block, reduction, code in (
+        ("covariates", study.covariates, fit.covariates, folds[0].covariate_code),
+        ("mediators", study.mediators, fit.mediators, folds[0].mediator_code),
+    ):
+        if block.shape[1]:
+            rows[name] = {
+                "columns": block.shape[1],
+                "encoder_inputs": reduction.scores.shape[1],
+                "kept_by_inputs": float(reduction.variance_kept),
+                "code_width": code.shape[1],
+                "kept_by_code": float(np.mean([fold.variance_kept.get(name, 1.0) for fold in folds])),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("block")
+
+
+def _lambda_search(fit: Fit) -> pd.DataFrame:
+    rows = [
+        (k, *trial.lambdas, trial.criterion, tuple(trial.lambdas) == tuple(fold.lambdas or ()))
+        for k, fold in enumerate(fit.splits[0].codes, 1)
+        for trial in fold.trials
+    ]
+    kinds = {"fold": int, "lambda_1": float, "lambda_2": float, "lambda_3": float, "criterion": float, "chosen": bool}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds).set_index("fold")
+
+
+def _ids(study: Study) -> pd.Index:
+    return pd.Index(study.ids.astype(str), name="id")
+
+
+def _subjects(study: Study, fit: Fit, scores: np.ndarray, predictions: Predictions) -> pd.DataFrame:
+    columns: dict[str, Any] = {"arm": np.array(study.levels)[study.treatment], "fold": fit.splits[0].fold + 1}
+    columns |= {"cluster": study.clusters, "weight": study.weights}
+    for k, (a, b) in enumerate(pairs_of(len(study.levels))):
+        name = f"theta_{min(a, 1)}{min(b, 1)}"
+        columns[row_name(name, study.levels, max(a, b)) if k else name] = scores[:, k]
+    for arm in range(1, len(study.levels)):
+        for name in ("propensity", "mediator_propensity"):
+            columns[row_name(name, study.levels, arm)] = getattr(predictions, name)[:, arm].astype(np.float32)
+    return pd.DataFrame({name: values for name, values in columns.items() if values is not None}, _ids(study))
+
+
+def _codes(study: Study, fit: Fit) -> list[pd.DataFrame]:
+    tables = []
+    for fold in fit.splits[0].codes:
+        blocks = {"covariate": fold.covariate_code, "mediator": fold.mediator_code}
+        names = [f"{name}_code_{k + 1}" for name, code in blocks.items() for k in range(code.shape[1])]
+        tables.append(pd.DataFrame(np.hstack(list(blocks.values())).astype(np.float32), _ids(study), names))
+    return tables
+
+
+def _encoding(study: Study, fit: Fit) -> dict[str, Any]:
+    reductions = {"covariates": fit.covariates, "mediators": fit.mediators}
+    return {
+        "preprocessing": study.preprocessing,
+        "reductions": {
+            name: {"centre": reduction.centre, "scale": reduction.scale, "axes": reduction.axes}
+            for name, reduction in reductions.items()
+        },
+        "encoders": [fold.encoders for fold in fit.splits[0].codes],
+    }
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def _about(study: Study, config: dict[str, Any], fit: Fit) -> dict[str, Any]:
+    sizes = np.bincount(study.treatment, minlength=len(study.levels)).tolist()
+    singles, blocks = single_columns(fit), {"covariates": study.covariates, "mediators": study.mediators}
+    positive = np.nanmin(study.outcome) >= 0
+    return {
+        "identity": run_identity(config, study.fingerprints),
+        "n": study.n,
+        "n_treated": study.n - sizes[0],
+        "levels": [str(level) for level in study.levels],
+        "arm_sizes": sizes,
+        "treatment": study.treatment_name,
+        "outcome": study.outcome_name,
+        "outcome_kind": "binary" if study.binary_outcome else "non_negative" if positive else "continuous",
+        "n_covariates": study.covariates.shape[1] + (0 if study.exact is None else study.exact.shape[1]),
+        "n_mediators": study.mediators.shape[1],
+        "n_clusters": None if study.clusters is None else len(np.unique(study.clusters)),
+        "n_outcomes_weighted_for": int((~study.observed).sum()),
+        "weighted": study.weights is not None,
+        "splits": len(fit.splits),
+        "lambdas": [fold.lambdas and [float(value) for value in fold.lambdas] for fold in fit.splits[0].codes],
+        "single_columns": {name: [str(blocks[name].names[j]) for j in index] for name, index in singles.items()},
+        "flow": [[step, int(rows)] for step, rows in study.flow],
+        "counts": study.counts,
+        "fingerprints": study.fingerprints,
+        "versions": _versions(),
+    }

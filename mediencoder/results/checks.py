@@ -1,0 +1,151 @@
+"""The warnings that the diagnostics give rise to."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from mediencoder.data.study import Study
+from mediencoder.errors import Notice
+from mediencoder.inference.effects import row_name
+from mediencoder.inference.subgroups import estimable, smallest_arms
+from mediencoder.results.text import listed, percent
+
+GRAVE = "poor_overlap"
+"""The warning that goes above the numbers in every output."""
+
+SEPARATING_AUC = 0.93
+MOST_CERTAIN = 0.2
+LEAST_EFFECTIVE_SHARE = 0.05
+FEWEST_SUBJECTS, FEWEST_PER_ARM, FEWEST_EVENTS, FEWEST_CLUSTERS, FEWEST_PER_SUBGROUP_ARM = 150, 40, 10, 30, 20
+MOST_SEED_SPREAD = 0.3
+MOST_IMBALANCE = 0.25
+MOST_PULL = 0.5
+WORST_FIT = -0.5
+
+Tables = dict[str, pd.DataFrame]
+
+
+def _overlap(study: Study, tables: Tables) -> Iterator[Notice]:
+    overlap, sizes = tables["overlap"], tables["weights"]
+    poor = overlap[(overlap["auc"] > SEPARATING_AUC) | (overlap["share_certain"] > MOST_CERTAIN)]
+    kept = sizes["effective_size"] / sizes["subjects"]
+    if len(poor):
+        (given, arm), row = next(poor.iterrows())
+        cause = (
+            f"The {given} nearly determine whether {study.treatment_name} is {arm} or {study.levels[0]} "
+            f"(held-out AUC {row['auc']:.2f}; nearly certain for {percent(row['share_certain'])} of subjects)."
+        )
+        total_too = given == "covariates"
+    elif kept.min() < LEAST_EFFECTIVE_SHARE:
+        (arm, other), row = kept.idxmin(), sizes.iloc[kept.argmin()]
+        cause = (
+            f"After weighting, the {row['subjects']:.0f} subjects with {study.treatment_name} = {arm} count as "
+            f"only {row['effective_size']:.0f}."
+        )
+        total_too = arm == other
+    else:
+        return
+    advice = (
+        "Every effect, the total too, rests on extrapolation. Restrict the sample to subjects who could have been in "
+        "either arm, and check that no covariate is a consequence or a copy of the treatment."
+        if total_too
+        else "The split into direct and indirect effects rests on extrapolation: don't report it, however tight its "
+        "intervals look. The total effect is not affected. Remove mediators that merely record the treatment, or "
+        "compare arms that are more alike."
+    )
+    yield Notice(GRAVE, f"{cause} {advice}")
+
+
+def _sample(study: Study) -> Iterator[Notice]:
+    arms = study.treatment[study.observed]
+    sizes = np.bincount(arms, minlength=len(study.levels))
+    if sizes.sum() < FEWEST_SUBJECTS or sizes.min() < FEWEST_PER_ARM:
+        yield Notice(
+            "small_sample",
+            f"There are {sizes.sum()} subjects with an outcome, and {sizes.min()} in the smallest arm. The intervals "
+            "rest on large samples and may be too narrow. Rehearse on your own matrix to see what coverage to expect.",
+        )
+    if study.binary_outcome:
+        events = np.bincount(arms, study.outcome[study.observed], len(study.levels))
+        rarer = np.minimum(events, sizes - events)
+        if rarer.min() < FEWEST_EVENTS:
+            yield Notice(
+                "few_events",
+                f"Only {rarer.min():.0f} subjects with {study.treatment_name} = {study.levels[rarer.argmin()]} have "
+                f"the rarer value of {study.outcome_name}. Intervals, and ratios above all, are rough: treat them as "
+                "exploratory, or use a broader definition of the outcome.",
+            )
+    if study.clusters is not None and (count := len(np.unique(study.clusters))) < FEWEST_CLUSTERS:
+        yield Notice(
+            "few_clusters",
+            f"There are only {count} clusters. The intervals use Student's t with {count - 1} degrees of freedom, but "
+            f"under {FEWEST_CLUSTERS} clusters they may still be too narrow. Treat borderline findings with caution.",
+        )
+    for covariate in study.subgroups:
+        small = [name for name, size in smallest_arms(study, covariate).items() if size < FEWEST_PER_SUBGROUP_ARM]
+        left_out = sorted(set(smallest_arms(study, covariate)) - set(estimable(study, covariate)))
+        if small or left_out:
+            yield Notice(
+                "small_subgroup",
+                f"These subgroups of {covariate} are too small for reliable intervals: "
+                f"{listed(sorted({*small, *left_out}))}. "
+                + (f"No effect is given for {listed(left_out)}. " if left_out else "")
+                + "Merge them with others.",
+            )
+
+
+def _stability(tables: Tables) -> Iterator[Notice]:
+    spread = tables["seeds"]["in_std_errors"]
+    if spread.max() > MOST_SEED_SPREAD:
+        yield Notice(
+            "unstable_split",
+            f"Another seed would move the {spread.idxmax()} effect by about {spread.max():.2f} standard errors. The "
+            "intervals allow for that; raise `repeats` to steady the estimate.",
+        )
+    pulls = tables["influence"].drop(columns="arm").abs()
+    if pulls.iloc[0].max() > MOST_PULL:
+        yield Notice(
+            "influential_subject",
+            f"Subject {pulls.index[0]} alone moves the {pulls.iloc[0].idxmax()} effect by {pulls.iloc[0].max():.2f} "
+            "standard errors. Check that subject's data, and see whether the conclusion holds without them.",
+        )
+
+
+def _fits(tables: Tables) -> Iterator[Notice]:
+    gaps = tables["balance"]["after"].abs()
+    # Even perfect weights leave gaps by chance, in proportion to the effective sample sizes.
+    chance = 3.5 * np.sqrt(2 / tables["weights"]["effective_size"].min())
+    if gaps.max() > max(MOST_IMBALANCE, chance):
+        yield Notice(
+            "poor_balance",
+            f"After weighting, the arms still differ by {gaps.max():.2f} standard deviations in {gaps.idxmax()[2]}, so "
+            "the estimate leans on the outcome regressions. Turn `calibration` on, or lower `calibration.penalty`.",
+        )
+    # The cross-world regression's target is itself a prediction, and may hardly vary.
+    fits = tables["nuisance_fit"]["r2"].drop("predicted outcome given covariates")
+    if fits.min() < WORST_FIT:
+        function, arm = fits.idxmin()
+        yield Notice(
+            "poor_fit",
+            f"The model of the {function} (arm {arm}) predicts held-out subjects much worse than a constant "
+            f"(R² {fits.min():.2f}). Look for outliers or a block that needs a transform, or use smaller networks.",
+        )
+
+
+def _proportions(study: Study, effects: pd.DataFrame) -> Iterator[Notice]:
+    for arm in range(1, len(study.levels)):
+        name = row_name("proportion_mediated", study.levels, arm)
+        if np.isnan(effects["estimate"][name]):
+            yield Notice("undefined_proportion", f"The total effect is exactly 0, so {name} is undefined. Ignore it.")
+
+
+def checks(study: Study, effects: pd.DataFrame, tables: Tables) -> list[Notice]:
+    """Every warning that the study, its effects and its diagnostic tables call for."""
+    return [
+        *_overlap(study, tables),
+        *_sample(study),
+        *_stability(tables),
+        *_fits(tables),
+        *_proportions(study, effects),
+    ]

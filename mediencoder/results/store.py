@@ -1,0 +1,121 @@
+"""A result's files in the run folder. They hold text and arrays alone, and nothing they name is ever imported."""
+
+import json
+import os
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mediencoder.config.yaml_text import to_yaml
+from mediencoder.errors import InputError, Notice
+from mediencoder.execution.files import read_tree, write_text, write_tree
+from mediencoder.inference.estimates import Estimates
+from mediencoder.results.csv_tables import read_table, write_table
+from mediencoder.results.result import Result
+
+FORMAT_VERSION = 1
+RECORD = "result.json"
+_ENCODING = "encoders.npz"
+_TABLES = ("effects", "mediators", "scores", "sensitivity", "yardsticks", "subgroups", "subgroup_tests", "bootstrap")
+
+
+def _tables(result: Result) -> dict[str, pd.DataFrame]:
+    """Every table, by its path in the folder without the suffix."""
+    tables = {name: getattr(result, name) for name in _TABLES if getattr(result, name) is not None}
+    tables |= {f"diagnostics/{name}": table for name, table in result.diagnostics.items()}
+    return tables | {f"codes/fold_{k}": table for k, table in enumerate(result.codes, 1)}
+
+
+def write_result(result: Result, folder: Path) -> None:
+    """Write all but the report, whatever the folder holds. `result.json` comes last, and marks the result as whole."""
+    layouts = {}
+    for name, table in _tables(result).items():
+        layouts[name] = write_table(folder / f"{name}.csv", table)
+    write_text(folder / "config.yaml", to_yaml(result.config))
+    write_tree(folder / _ENCODING, result._encoding)
+    estimates = asdict(result._estimates)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "warnings": [asdict(notice) for notice in result.warnings],
+        **result.about,
+        "truth": result.truth,
+        "estimates": estimates | {"dof": None if np.isinf(estimates["dof"]) else estimates["dof"]},
+        "config": result.config,
+        "tables": layouts,
+    }
+    write_text(folder / RECORD, json.dumps(record, indent=1, default=lambda value: value.tolist()) + "\n")
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """The folder's `result.json`, if this version can read it."""
+    path = folder / RECORD
+    if not path.is_file():
+        raise InputError(
+            f"{folder} holds no finished result: there is no {RECORD}. Name a run's output folder, and if that run "
+            "was interrupted, give its command again to finish it."
+        )
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        newer = record["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged or is not a MediEncoder result ({error!r}). Run it again.") from error
+    if newer:
+        raise InputError(
+            f"{path} has format_version {record['format_version']}, from a newer MediEncoder; this one reads up to "
+            f"{FORMAT_VERSION}. Upgrade mediencoder to open it."
+        )
+    return record
+
+
+def _assemble(folder: Path, record: dict[str, Any]) -> Result:
+    tables = {}
+    for name, layout in record.pop("tables").items():
+        if not re.fullmatch(r"(\w+/)?\w+", name):
+            raise ValueError(f"{name!r} is not the name of a table")
+        tables[name] = read_table(folder / f"{name}.csv", layout)
+    estimates = record.pop("estimates")
+    dof = estimates.pop("dof")
+    del record["format_version"]
+    return Result(
+        effects=tables["effects"],
+        warnings=[Notice(notice["code"], notice["message"]) for notice in record.pop("warnings")],
+        mediators=tables["mediators"],
+        diagnostics={name.split("/")[1]: table for name, table in tables.items() if name.startswith("diagnostics/")},
+        sensitivity=tables["sensitivity"],
+        yardsticks=tables["yardsticks"],
+        subgroups=tables.get("subgroups"),
+        subgroup_tests=tables.get("subgroup_tests"),
+        bootstrap=tables.get("bootstrap"),
+        truth=record.pop("truth"),
+        scores=tables["scores"],
+        codes=[table for name, table in tables.items() if name.startswith("codes/")],
+        config=record.pop("config"),
+        about=record,
+        _estimates=Estimates(
+            **{k: np.array(v, float) for k, v in estimates.items()}, dof=np.inf if dof is None else dof
+        ),
+        _encoding=read_tree(folder / _ENCODING),
+    )
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Open a run folder, or one that `Result.save` wrote. This runs no code from it.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no finished result, a damaged one, or one in a newer format.
+    """
+    folder = Path(folder)
+    record = read_record(folder)
+    try:
+        return _assemble(folder, record)
+    except Exception as error:  # Damage can surface as nearly any error of the CSV, zip and array readers.
+        raise InputError(
+            f"The result in {folder} is damaged or incomplete ({type(error).__name__}: {error}). "
+            "Copy the whole folder, or run the analysis again."
+        ) from error

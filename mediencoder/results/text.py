@@ -1,0 +1,40 @@
+"""Numbers and users' names as text that is safe to show."""
+
+import math
+import unicodedata
+
+_HIDDEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+
+
+def printable(text: object) -> str:
+    """The text with control and direction characters written out, so that it can't drive a terminal."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _HIDDEN else c for c in str(text))
+
+
+def number(value: float) -> str:
+    """Three significant digits, and whole numbers in full up to a million."""
+    if math.isnan(value):
+        return "undefined"
+    if 99.95 <= abs(value) < 1e6:
+        return f"{value:.0f}"
+    return f"{value + 0.0:#.3g}" if value else "0"
+
+
+def interval(low: float, high: float) -> str:
+    """An interval in words."""
+    return "unbounded" if math.isinf(low) and math.isinf(high) else f"{number(low)} to {number(high)}"
+
+
+def p_value(value: float) -> str:
+    """A p-value or q-value, without digits that no approximation supports."""
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def percent(share: float) -> str:
+    """A share, with a decimal only where it is small."""
+    return f"{100 * share:.2g}%" if abs(share) < 0.0995 else f"{100 * share:.0f}%"
+
+
+def listed(names: list[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
