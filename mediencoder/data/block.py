@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-SLAB_CELLS = 2**22
+from mediencoder.data.panel import SideBySide, slabs
 
 
 @dataclass(frozen=True)
 class Block:
-    """Finite, non-constant columns, ready to analyse. `source` may be a memory map, and is never copied whole."""
+    """Finite, non-constant columns, ready to analyse. Read them with `columns`: a large `source` is a lazy view."""
 
-    source: np.ndarray
+    source: np.ndarray | SideBySide
     names: Sequence[str]
 
     @classmethod
@@ -26,14 +26,16 @@ class Block:
 
     def columns(self, index: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Those columns, as float32 of shape (n, len(index)). It may be a view: don't write to it."""
+        if isinstance(self.source, SideBySide):
+            return self.source.read(index)
         return np.asarray(self.source[:, index], np.float32)
 
     def slabs(self) -> Iterator[slice]:
         """Consecutive column ranges, each small enough to copy."""
-        n, width = self.shape
-        step = max(SLAB_CELLS // max(n, 1), 64)
-        return (slice(start, min(start + step, width)) for start in range(0, width, step))
+        return slabs(*self.shape)
 
     def take(self, rows: np.ndarray) -> "Block":
         """The block on those rows, which may repeat."""
-        return replace(self, source=self.source[rows])
+        return replace(
+            self, source=self.source.take(rows) if isinstance(self.source, SideBySide) else self.source[rows]
+        )

@@ -1,0 +1,255 @@
+"""Reading the treatment, the outcome and the design from their columns."""
+
+import itertools
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from mediencoder.config.data import Grouping, Outcome, Role, Treatment
+from mediencoder.data.cells import level_key, spelled
+from mediencoder.data.join import canonical_order
+from mediencoder.data.ledger import Ledger
+from mediencoder.data.table import Table
+from mediencoder.data.wording import counted, nearest, some
+from mediencoder.errors import InputError
+
+MAX_LEVELS = 12
+MIN_ARM = 5
+ABSENT, UNLISTED = -1, -2
+_CONTROL_WORDS = {"control", "controls", "ctrl", "placebo", "untreated", "unexposed"}
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table; `rows` holds its row for each subject."""
+
+    table: Table
+    index: int
+    rows: np.ndarray
+
+    @property
+    def name(self) -> str:
+        return self.table.names[self.index]
+
+    @property
+    def where(self) -> str:
+        return self.table.where(self.index)
+
+    @property
+    def is_text(self) -> bool:
+        return self.index in self.table.stray
+
+    def numbers(self, cure: str = "") -> np.ndarray:
+        """The column as finite numbers or NaN."""
+        values = self.table.numbers(self.index, cure)
+        if self.table.values.dtype == np.float32 and self.index in self.table.text:
+            exact = np.array([_float(cell) for cell in self.table.text[self.index]])
+            values = np.where(exact.astype(np.float32) == values, exact, values)
+        if np.isinf(values[self.rows]).any():
+            row = int(np.isinf(values).argmax()) + 1
+            raise InputError(f"{self.where} is infinite in data row {row}. Correct it, or leave the cell empty.")
+        return values[self.rows]
+
+    def levels(self, ledger: Ledger | None = None) -> tuple[np.ndarray, list[str]]:
+        """Each subject's level (`ABSENT` if missing), and the levels in order under their commonest spellings."""
+        cells = self.table.cells(self.index)[self.rows]
+        if not self.is_text and self.index not in self.table.factors:
+            numbers = self.numbers()
+            words = [cell if cell.isalpha() else spelled(number) for cell, number in zip(cells, numbers, strict=True)]
+            cells = np.where(np.isnan(numbers), "", np.array(words, object))
+        spellings: dict[str, list[str]] = {}
+        for cell, _ in sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0])):
+            if cell:
+                spellings.setdefault(level_key(cell), []).append(cell)
+        keys = np.array(list(spellings), object)
+        numeric = np.array([_float(key) for key in keys])
+        groups = [
+            spellings[key] for key in keys[canonical_order(keys) if np.isnan(numeric).any() else numeric.argsort()]
+        ]
+        merged = [" = ".join(group) for group in groups if len(group) > 1]
+        if merged and ledger and self.is_text:
+            ledger.warn("levels_merged", f"{self.where}: these spellings were read as one level: {some(merged)}.")
+        code = {cell: i for i, group in enumerate(groups) for cell in group}
+        return np.array([code.get(cell, ABSENT) for cell in cells], np.int64), [group[0] for group in groups]
+
+
+def _float(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan
+
+
+def _pick(column: Column, codes: np.ndarray, levels: list[str], wanted: tuple[str, ...], key: str) -> list[int]:
+    """The numbers of the levels that a config key lists, by label or by stored code."""
+    known = {level_key(level): i for i, level in enumerate(levels)}
+    if not column.is_text:
+        known = {spelled(number): int(code) for number, code in zip(column.numbers(), codes, strict=True)} | known
+    for name in wanted:
+        if known.get(level_key(name), ABSENT) == ABSENT:
+            raise InputError(
+                f"{column.where} has no level {name!r}, which `{key}` names.{nearest(name, levels)} "
+                f"Its levels are {some(levels, MAX_LEVELS)}."
+            )
+    return [known[level_key(name)] for name in wanted]
+
+
+def _two_lists(column: Column, lists: dict[str, tuple[str, ...]], ledger: Ledger) -> tuple[np.ndarray, list[str]]:
+    """0 for the levels of the first list and 1 for those of the second. An empty list takes all others."""
+    codes, levels = column.levels(ledger)
+    zero, one = (_pick(column, codes, levels, wanted, key) for key, wanted in lists.items())
+    if both := set(zero) & set(one):
+        raise InputError(f"{column.where}: {levels[both.pop()]!r} is under both {' and '.join(lists)}. Keep one.")
+    rest = [i for i in range(len(levels)) if i not in zero + one]
+    zero, one = zero or rest, one or rest
+    coded = np.select([codes == ABSENT, np.isin(codes, zero), np.isin(codes, one)], [ABSENT, 0, 1], UNLISTED)
+    return coded, [", ".join(levels[i] for i in side) if len(side) <= 6 else "others" for side in (zero, one)]
+
+
+def _cut(column: Column, rule: Role) -> tuple[np.ndarray, list[str]] | None:
+    """The groups that the rule's thresholds make, if it has any."""
+    cuts = sorted({*getattr(rule, "cuts", ()), *(cut for cut in (rule.above, rule.at_least) if cut is not None)})
+    if not cuts:
+        return None
+    values = column.numbers()
+    edges = np.array(cuts, column.table.values.dtype if column.index not in column.table.text else float)
+    low, high, side = ("<=", ">", "left") if rule.at_least is None else ("<", ">=", "right")
+    middle = [f"{a:g} to {b:g}" for a, b in itertools.pairwise(cuts)]
+    codes = np.where(np.isnan(values), ABSENT, np.searchsorted(edges, values, side))  # type: ignore[call-overload]
+    return codes, [f"{low} {cuts[0]:g}", *middle, f"{high} {cuts[-1]:g}"]
+
+
+def _is_binary(levels: list[str]) -> bool:
+    """Whether the first of two levels plainly means no and the second yes."""
+    return {level_key(level) for level in levels} in ({"0", "1"}, {"n", "y"}, {"f", "t"})
+
+
+def read_treatment(column: Column, rule: Treatment, ledger: Ledger) -> tuple[np.ndarray, list[str]]:
+    """Each subject's arm (or `ABSENT`, or `UNLISTED`) and the arms' names, the reference first."""
+    if cut := _cut(column, rule):
+        return cut
+    if rule.treated or rule.control:
+        return _two_lists(column, {"control": rule.control, "treated": rule.treated}, ledger)
+    codes, levels = column.levels(ledger)
+    if len(levels) > MAX_LEVELS and not np.isnan(column.table.values[:, column.index].astype(float)).all():
+        middle = f"{np.nanmedian(column.numbers()):g}"
+        raise InputError(
+            f"{column.where} is a continuous treatment ({len(levels):,} values), and effects compare groups. Cut it at "
+            f"a threshold: `treatment: {{column: {column.name}, above: {middle}}}`, or `cuts: [...]` for several "
+            f"arms; in Python, `treatment=a > {middle}`."
+        )
+    if len(levels) < 2:
+        raise InputError(f"{column.where} has only one level ({some(levels) or 'missing'}). A treatment needs two.")
+    controls = [i for i, level in enumerate(levels) if level_key(level) in _CONTROL_WORDS]
+    if rule.reference is not None and len(levels) <= MAX_LEVELS:
+        (reference,) = _pick(column, codes, levels, (rule.reference,), "reference")
+    elif _is_binary(levels):
+        reference = 0
+    elif len(levels) == 2 and not column.is_text and set(column.numbers()[codes >= 0]) == {0, 1}:
+        reference = int(codes[column.numbers() == 0][0])
+    elif len(levels) == 2 and len(controls) == 1:
+        reference = controls[0]
+    else:
+        if column.is_text and _is_binary([level for level in levels if level_key(level) in ("0", "1")]):
+            column.numbers("Or set `treated`, or `reference` to keep several arms.")
+        raise InputError(
+            f"{column.where} has {len(levels)} levels, {some(levels, MAX_LEVELS)}. Say which are treated, as in "
+            f"`treatment: {{column: {column.name}, treated: [{levels[-1]}]}}`, or compare up to {MAX_LEVELS} levels "
+            f"with one of them: `reference: {levels[0]}` (in Python, `reference={levels[0]!r}`)."
+        )
+    order = [reference, *(i for i in range(len(levels)) if i != reference)]
+    return np.where(codes == ABSENT, ABSENT, np.argsort(order)[codes]), [levels[i] for i in order]
+
+
+def read_outcome(column: Column, rule: Outcome, ledger: Ledger) -> tuple[np.ndarray, np.ndarray, str]:
+    """The outcome (NaN if missing), a mask of the rows whose level is in neither list, and how it was read."""
+    coded = _cut(column, rule)
+    if rule.event:
+        coded = _two_lists(column, {"no_event": rule.no_event, "event": rule.event}, ledger)
+    elif not coded and column.is_text and len((found := column.levels(ledger))[1]) <= MAX_LEVELS:
+        if not _is_binary(found[1]):
+            raise InputError(
+                f"{column.where} holds text, with the levels {some(found[1], MAX_LEVELS)}. Say which count as the "
+                f"event, as in `outcome: {{column: {column.name}, event: [{found[1][-1]}]}}`; in Python, pass 0 and 1."
+            )
+        coded = found
+    if coded:
+        codes, (no, yes) = coded
+        return np.where(codes < 0, np.nan, codes), codes == UNLISTED, f"binary: 1 is {yes}; 0 is {no}"
+    values = column.numbers()
+    binary = np.isin(values[~np.isnan(values)], (0, 1)).all()
+    return values, np.zeros(len(values), bool), "binary" if binary else "number"
+
+
+def check_arms(arms: np.ndarray, levels: list[str], outcome: np.ndarray, treatment: Column, response: Column) -> None:
+    """Refuse arms too small to split, and an outcome that can't be analysed."""
+    for arm, level in enumerate(levels):
+        size, known = int((arms == arm).sum()), int((~np.isnan(outcome[arms == arm])).sum())
+        if known < MIN_ARM:
+            problem = "has only one level in use" if not size and len(levels) == 2 else "has too few subjects in an arm"
+            raise InputError(
+                f"{treatment.where} {problem}: level {level!r} has {counted(known, 'subject')} with an outcome, "
+                "too few to split into folds. Merge it with another level or move the threshold."
+            )
+    low, high = np.nanmin(outcome), np.nanmax(outcome)
+    if low == high:
+        raise InputError(f"{response.where} is constant ({low:g}) in the rows used. The outcome must vary.")
+    if not 1e-100 < high - low < 1e100:
+        raise InputError(f"{response.where} spans {high - low:g}, too extreme to compute with. Change its units.")
+
+
+def read_clusters(column: Column, used: np.ndarray) -> np.ndarray:
+    """Cluster numbers for the rows `used`, in order of appearance, so that the labels themselves don't matter."""
+    labels = column.table.ids(column.index)[column.rows[used]]
+    if absent := int((labels == "").sum()):
+        raise InputError(
+            f"{column.where} has a missing cluster label in {counted(absent, 'row')}. Give every subject one; "
+            "a subject who stands alone gets a label of their own."
+        )
+    numbers = {label: i for i, label in enumerate(dict.fromkeys(labels))}
+    if len(numbers) < 2:
+        raise InputError(f"{column.where} puts every subject in one cluster. Name a finer one, or remove `clusters`.")
+    return np.array([numbers[label] for label in labels], np.int64)
+
+
+def read_weights(column: Column, ledger: Ledger) -> np.ndarray:
+    """Sampling weights for every row. Rows of weight 0 are dropped."""
+    weights = column.numbers()
+    for problem, mask in (("missing", np.isnan(weights)), ("negative", weights < 0)):
+        if len(bad := ledger.ids[mask & ledger.kept]):
+            raise InputError(
+                f"{column.where} has {counted(len(bad), f'{problem} weight')} (rows {some(bad)}). "
+                "Sampling weights must be positive: correct them or remove those rows."
+            )
+    ledger.drop_rows(weights == 0, "with weight 0")
+    return weights
+
+
+def case_control_weights(outcome: np.ndarray, prevalence: float, column: Column) -> np.ndarray:
+    """Weights under which the share of cases is `prevalence`."""
+    if np.isnan(outcome).any():
+        raise InputError("`prevalence` can't be combined with `missing: {outcome: weight}`: cases must be known.")
+    if not np.isin(outcome, (0, 1)).all():
+        raise InputError(f"`prevalence` needs a binary outcome, and {column.where} isn't. Set `event`, or remove it.")
+    return np.where(outcome == 1, prevalence / outcome.mean(), (1 - prevalence) / (1 - outcome.mean()))
+
+
+def read_subgroups(column: Column, rule: Grouping, used: np.ndarray, arms: np.ndarray) -> np.ndarray:
+    """Each used subject's subgroup, as text."""
+    codes, levels = _cut(column, rule) or column.levels()
+    if len(levels) > MAX_LEVELS:
+        raise InputError(
+            f"{column.where} has {len(levels):,} values, too many for subgroups. Cut it, as in "
+            f"`subgroups: [{{column: {column.name}, above: ...}}]`; in Python, pass the groups."
+        )
+    labels = np.array([*levels, "missing"])[codes[used]]
+    if len(set(labels)) < 2:
+        raise InputError(f"{column.where} has one value in the rows used, so it makes no subgroups. Remove it.")
+    for level in np.unique(labels):
+        if (fewest := np.bincount(arms[labels == level], minlength=arms.max() + 1).min()) < 2:
+            raise InputError(
+                f"{column.where}: the subgroup {str(level)!r} has {counted(fewest, 'subject')} in one arm, too few "
+                "for an effect. Merge it with another, or leave the column out of `subgroups`."
+            )
+    return labels
