@@ -6,6 +6,7 @@ from its own generator, so a member is the same network whatever it is stacked w
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -50,11 +51,16 @@ class StackedMLP(nn.Module):
             self.layers.append(_Affine(generators, used, fan_in, fan_out, gain))
         self.skip = None if skip is None else nn.Parameter(skip.repeat(len(generators), 1, 1))
 
-    def forward(self, inputs: Tensor) -> Tensor:
+    def forward(self, inputs: Tensor, members: Tensor | None = None) -> Tensor:
+        """`members` picks those that `inputs` holds, if not all."""
+
+        def of(parameter: Any) -> Tensor:
+            return parameter if members is None else parameter.index_select(0, members)
+
         hidden = inputs
         for depth, layer in enumerate(self.layers):
-            hidden = torch.baddbmm(layer.bias, self.activation(hidden) if depth else hidden, layer.weight)
-        return hidden if self.skip is None else torch.baddbmm(hidden, inputs, self.skip)
+            hidden = torch.baddbmm(of(layer.bias), self.activation(hidden) if depth else hidden, of(layer.weight))
+        return hidden if self.skip is None else torch.baddbmm(hidden, inputs, of(self.skip))
 
 
 class _Affine(nn.Module):

@@ -47,14 +47,18 @@ class NuisanceNetwork(StackedModule):
         gain = 0.0 if settings.linear else 1.0
         self.network = StackedMLP(generators, widths, [*settings.hidden, outputs], settings.activation, last_gain=gain)
 
-    def forward(self, table: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, table: Tensor, members: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """Predictions on the link scale, (members, rows, outputs), and targets, (members, rows)."""
-        target, offset, inputs = table.split(self.sizes, 2)
-        return offset + self.network(inputs), target[..., 0]
+        target, offset, inputs = table.split_with_sizes(self.sizes, 2)
+        return offset + self.network(inputs, members), target[..., 0]
 
     def terms(self, batch: Batch) -> Tensor:
-        table = self.table.gather(1, batch.rows[..., None].expand(-1, -1, self.table.shape[2]))
-        return (self.losses(*self(table)) * batch.share).sum(1)[None]
+        # Most members stop long before the last, and are left out from then on.
+        members = torch.from_numpy(np.flatnonzero(self.running)).to(self.device)
+        rows = batch.rows[members] + self.table.shape[1] * members[:, None]
+        table = functional.embedding(rows, self.table.flatten(0, 1))
+        losses = (self.losses(*self(table, members)) * batch.share[members]).sum(1)
+        return losses.new_zeros(len(batch.rows)).index_add(0, members, losses)[None]
 
     def losses(self, prediction: Tensor, target: Tensor) -> Tensor:
         """Each row's loss: (members, rows)."""

@@ -1,6 +1,7 @@
 """The DataModule that every network shares. It carries the fold rotation, as each member's own rows."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,32 +49,38 @@ class FoldData(LightningDataModule):
         self.members, self.weights, self.training = members, weights, training
         self.steps = steps_per_epoch(members[0], training)
         self._shufflers = [member.generator(0) for member in members]
+        self._order, self._real = _padded([member.train for member in members])
+        self.validation = self._batch(*_padded([member.validate for member in members]))
 
-    def train_dataloader(self) -> "_Epochs":
-        return _Epochs(self)
+    def train_dataloader(self) -> "_Loader":
+        return _Loader(self.epoch, self.steps)
 
-    def val_dataloader(self) -> "_Once":
-        return _Once(self._padded([member.validate for member in self.members]))
+    def val_dataloader(self) -> "_Loader":
+        return _Loader(lambda: [self.validation], 1)
 
-    def epoch(self) -> Iterator[Batch]:
+    def epoch(self) -> list[Batch]:
         """The next epoch's batches."""
-        size, pairs = self.training.batch_size, list(zip(self.members, self._shufflers, strict=True))
+        size, pairs = self.training.batch_size, zip(self.members, self._shufflers, strict=True)
         if self.training.steps_per_epoch is None:
-            cuts = size * np.arange(1, self.steps)
-            pieces = [np.split(rng.permutation(member.train), cuts) for member, rng in pairs]
-            return (self._padded(batch) for batch in zip(*pieces, strict=True))
-        rows = np.stack([_cycled(member.train, self.steps * size, rng) for member, rng in pairs])
-        rows = np.ascontiguousarray(rows.reshape(len(pairs), self.steps, size).swapaxes(0, 1))
-        share = self.weights[rows] / self.weights[rows].sum(2, keepdims=True)
-        return map(Batch, torch.from_numpy(rows), torch.from_numpy(share).float())
+            for order, (member, rng) in zip(self._order, pairs, strict=True):
+                rng.shuffle(order[: len(member.train)])
+            rows, real = self._order, self._real
+        else:
+            rows = np.stack([_cycled(member.train, self.steps * size, rng) for member, rng in pairs])
+            real = np.ones(rows.shape, bool)
+        cuts = [*range(0, self.steps * size, size), rows.shape[1]]
+        return [self._batch(rows[:, start:end], real[:, start:end]) for start, end in itertools.pairwise(cuts)]
 
-    def _padded(self, pieces: Sequence[np.ndarray]) -> Batch:
-        rows = np.empty((len(pieces), max(map(len, pieces))), np.int64)
-        share = np.zeros(rows.shape, np.float32)
-        for member, piece in enumerate(pieces):
-            rows[member] = np.resize(piece, rows.shape[1])
-            share[member, : len(piece)] = self.weights[piece] / self.weights[piece].sum()
-        return Batch(torch.from_numpy(rows), torch.from_numpy(share))
+    def _batch(self, rows: np.ndarray, real: np.ndarray) -> Batch:
+        share = self.weights[rows] * real
+        share /= share.sum(1, keepdims=True)
+        return Batch(torch.from_numpy(rows.copy()), torch.from_numpy(share.astype(np.float32)))
+
+
+def _padded(pieces: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Row numbers of unequal count as one array, and which entries are real."""
+    counts = np.array([len(piece) for piece in pieces])
+    return np.stack([np.resize(piece, counts.max()) for piece in pieces]), np.arange(counts.max()) < counts[:, None]
 
 
 def _cycled(rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -81,22 +88,14 @@ def _cycled(rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarra
 
 
 @dataclass
-class _Epochs:
-    data: FoldData
+class _Loader:
+    """Stands in for a DataLoader, whose collation costs more than a step of a small network."""
+
+    batches: Callable[[], list[Batch]]
+    count: int
 
     def __len__(self) -> int:
-        return self.data.steps
+        return self.count
 
     def __iter__(self) -> Iterator[Batch]:
-        yield from self.data.epoch()
-
-
-@dataclass
-class _Once:
-    batch: Batch
-
-    def __len__(self) -> int:
-        return 1
-
-    def __iter__(self) -> Iterator[Batch]:
-        yield self.batch
+        yield from self.batches()

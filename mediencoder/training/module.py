@@ -22,13 +22,13 @@ class MemberMean(Metric):
     count: Tensor
 
     def __init__(self, terms: int, members: int) -> None:
-        super().__init__()
+        super().__init__(sync_on_compute=False, compute_with_cache=False)
         self.add_state("total", torch.zeros(terms, members), dist_reduce_fx="sum")
         self.add_state("count", torch.zeros(()), dist_reduce_fx="sum")
 
     def update(self, values: Tensor) -> None:
-        self.total += values
-        self.count += 1
+        self.total.add_(values)
+        self.count.add_(1)
 
     def compute(self) -> Tensor:
         return self.total / self.count
@@ -59,10 +59,16 @@ class StackedModule(LightningModule):
         self._best = np.full(len(members), np.inf)
         self._waited = np.zeros(len(members), int)
         self._kept: dict[str, Tensor] = {}
+        self._live: dict[str, Tensor] = {}
 
     def constant(self, name: str, values: np.ndarray | Tensor) -> None:
         """Keep data on the module's device and out of its state, so that batches need only be row numbers."""
         self.register_buffer(name, torch.as_tensor(values, dtype=torch.float32), persistent=False)
+
+    @property
+    def running(self) -> np.ndarray:
+        """Whether each member has yet to stop. One that has stopped is put back to its best state at the end."""
+        return self._waited < (self.plan.patience or np.inf)
 
     def terms(self, batch: Batch) -> Tensor:
         """Each loss term of each member on the batch: (terms, members)."""
@@ -77,8 +83,8 @@ class StackedModule(LightningModule):
         self.validation_metric.update(self.terms(batch))
 
     def on_validation_epoch_end(self) -> None:
-        running = self._waited < (self.plan.patience or np.inf)
-        if not self.trainer.sanity_checking:
+        running = self.running
+        if self.train_metric.update_called:
             self._record("train", self.train_metric, running)
         loss = self._record("validation", self.validation_metric, running)
         if self.plan.patience is None:
@@ -87,8 +93,26 @@ class StackedModule(LightningModule):
         self._best[improved] = loss[improved]
         self._waited = np.where(improved, 0, self._waited + 1)
         self._keep(improved)
-        if (self._waited >= self.plan.patience).all():
+        if not self.running.any():
             self.trainer.should_stop = True
+
+    def on_train_start(self) -> None:
+        if self.starts_fitted:
+            self._validate_unobserved()
+
+    def on_train_epoch_end(self) -> None:
+        self._validate_unobserved()
+
+    def _validate_unobserved(self) -> None:
+        """Lightning's validation loop costs more than an epoch here, so it runs only for a callback or a logger."""
+        if self.trainer.limit_val_batches:
+            return
+        batch = self.trainer.datamodule.validation  # type: ignore[attr-defined]
+        self.eval()
+        with torch.no_grad(), self.trainer.precision_plugin.forward_context():
+            self.validation_step(Batch(batch.rows.to(self.device), batch.share.to(self.term_weights)))
+        self.train()
+        self.on_validation_epoch_end()
 
     def on_train_end(self) -> None:
         if self._kept:
@@ -106,8 +130,7 @@ class StackedModule(LightningModule):
         for member, values in zip(np.flatnonzero(running), terms.T.cpu().numpy()[running].tolist(), strict=True):
             for name, value in zip(self.names, values, strict=True):
                 self.curves[member].setdefault(f"{stage}/{name}", []).append(value)
-        # Logging costs more than a training step, so it is done only for a user's callback or logger.
-        if self.trainer.loggers or self.trainer.callbacks:  # type: ignore[attr-defined]
+        if self.trainer.limit_val_batches:
             means = {f"{stage}/{name}": term for name, term in zip(self.names, terms.mean(1), strict=True)}
             self.log_dict({**means, "train_loss" if stage == "train" else "val_loss": float(loss.mean())})
         return loss
@@ -115,12 +138,13 @@ class StackedModule(LightningModule):
     def _keep(self, improved: np.ndarray) -> None:
         if not improved.any():
             return
-        state = self.state_dict()
         if not self._kept:
-            self._kept = {name: value.clone() for name, value in state.items()}
+            self._live = self.state_dict()
+            self._kept = {name: value.clone() for name, value in self._live.items()}
             return
         chosen = ... if improved.all() else torch.from_numpy(np.flatnonzero(improved))
-        for name, value in state.items():
+        # A user's module may replace its buffers as it trains; the built-in ones change theirs in place.
+        for name, value in (self.state_dict() if len(improved) == 1 else self._live).items():
             self._kept[name][chosen] = value[chosen]
 
     def configure_optimizers(self) -> Any:

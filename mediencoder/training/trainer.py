@@ -49,6 +49,7 @@ def train(build: Callable[[], Module], first: Member, weights: np.ndarray, optio
             max_epochs=module.plan.epochs,
             callbacks=[instance(callback) for callback in options.callbacks],
             logger=instance(options.logger) or False,
+            limit_val_batches=1.0 if options.callbacks or options.logger is not None else 0,
             num_sanity_val_steps=int(module.starts_fitted),
             enable_checkpointing=any("Checkpoint" in repr(callback) for callback in options.callbacks),
             enable_progress_bar=False,
