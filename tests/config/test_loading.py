@@ -83,7 +83,15 @@ def test_mistakes_name_the_key_and_the_cure(values, message):
 
 
 def test_flags_override_one_key_of_the_recipe():
-    flags = "--recipe paper --nuisance.training.learning-rate 1e-4 --nuisance.hidden=[8,4] --output 2024".split()
+    flags = [
+        "--recipe",
+        "paper",
+        "--nuisance.training.learning-rate",
+        "1e-4",
+        "--nuisance.hidden=[8,4]",
+        "--output",
+        "2024",
+    ]
     settings = settings_from(read_overrides(flags))
     assert (settings.nuisance.training.learning_rate, settings.nuisance.training.epochs) == (1e-4, 300)
     assert (settings.nuisance.hidden, settings.output) == ((8, 4), "2024")

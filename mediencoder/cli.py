@@ -1,0 +1,109 @@
+"""The `mediencoder` command. Each subcommand imports what it needs when it runs, so `--help` answers at once."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from mediencoder import __version__
+from mediencoder.errors import FitError, InputError
+from mediencoder.execution.signals import exiting_on_signals
+
+_RESUME = "Run the same command again to resume."
+_ON_A_CONFIG = {
+    "train": "Estimate the indirect, direct and total effects, and write a run folder.",
+    "check": "Read the data and say what was understood. Nothing is trained.",
+    "study": "Compare methods on simulated data in a Monte Carlo study.",
+    "rehearse": "Plant a known effect in your own data, to see the coverage and power to expect.",
+}
+_OVERRIDES = (
+    "Any config key can follow as a flag, which overrides the file: --seed 1, --output runs/second, "
+    "--representation.hidden '[64, 64]'. Exit status: 0 finished, 2 bad config or data, "
+    "130 or 143 interrupted, 1 any other failure."
+)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mediencoder", description="Causal mediation analysis with thousands of noisy mediators and covariates."
+    )
+    parser.add_argument("--version", action="version", version=f"mediencoder {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands", metavar="COMMAND")
+    for name, purpose in _ON_A_CONFIG.items():
+        usage = f"mediencoder {name} CONFIG.yaml [--any.config.key VALUE ...]"
+        command = commands.add_parser(
+            name, help=purpose, description=purpose, usage=usage, epilog=_OVERRIDES, allow_abbrev=False
+        )
+        command.add_argument("path", type=Path, metavar="CONFIG.yaml", help="the config file")
+
+    purpose = "Redraw the report and figures of a finished run."
+    report = commands.add_parser("report", help=purpose, description=purpose)
+    report.add_argument("path", type=Path, metavar="RUN", help="the run folder")
+
+    purpose = "Write a commented starter config for a table."
+    init = commands.add_parser("init", help=purpose, description=purpose)
+    init.add_argument("path", type=Path, metavar="TABLE", help="a table with one row a subject")
+    init.add_argument("--mediators", type=Path, metavar="FILE", help="a separate file of mediators")
+    init.add_argument("--output", type=Path, metavar="CONFIG.yaml", help="where to write it; by default, to stdout")
+    return parser
+
+
+def _dispatch(arguments: argparse.Namespace, flags: Sequence[str]) -> str:
+    from mediencoder.config.loading import read_overrides
+
+    overrides = read_overrides(flags)
+    if arguments.command == "study":
+        from mediencoder.study.command import run_study
+
+        return run_study(arguments.path, overrides)
+    if arguments.command == "rehearse":
+        from mediencoder.study.rehearsal import rehearse
+
+        return rehearse(arguments.path, overrides)
+
+    from mediencoder.runs import commands
+
+    if arguments.command == "report":
+        return commands.report(arguments.path)
+    if arguments.command == "init":
+        return commands.init(arguments.path, arguments.mediators, arguments.output)
+    return (commands.train if arguments.command == "train" else commands.check)(arguments.path, overrides)
+
+
+def _fail(status: int, message: object) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return status
+
+
+def _parse(words: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
+    """The command with its own arguments, and the config flags, which may stand on either side of the file."""
+    own: list[str] = []
+    flags: list[str] = []
+    for word in words:
+        is_value = bool(flags) and flags[-1].startswith("--") and "=" not in flags[-1]
+        is_flag = word.startswith("--") and word != "--help"
+        (flags if own and own[0] in _ON_A_CONFIG and (is_flag or is_value) else own).append(word)
+    return _parser().parse_args(own), flags
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Results go to stdout; progress, warnings and errors to stderr."""
+    arguments, flags = _parse(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console without λ must not cost the user a result
+    try:
+        with exiting_on_signals(f"Interrupted. {_RESUME}"):
+            text = _dispatch(arguments, flags)
+        print(text, flush=True)
+    except InputError as error:
+        return _fail(2, error)
+    except FitError as error:
+        return _fail(1, error)
+    except MemoryError:
+        return _fail(1, "this machine ran out of memory. Use fewer workers, or give a large matrix as a .npy file.")
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        return 1
+    except OSError as error:
+        return _fail(1, f"{error}. Finished work is kept. Free some disk space or mend the path. {_RESUME}")
+    return 0

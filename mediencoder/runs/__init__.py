@@ -1,0 +1,1 @@
+"""Carrying out an analysis: workers, the run folder, resuming and the bootstrap."""
