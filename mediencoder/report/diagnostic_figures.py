@@ -28,7 +28,7 @@ def overlap(result: Result) -> Figure:
             colour = arm_colour(among)
             paint = {"facecolor": (colour, 0.25), "edgecolor": colour, "linewidth": 1.2}
             axes.stairs(counts / counts.sum(), edges, fill=True, label=label(level, 18), **paint)
-        axes.set(title=title, xlabel=f"Chance of {label(levels[arm], 24)}", xlim=(0, 1))
+        axes.set(title=title, xlabel=f"Chance of being in arm {label(levels[arm], 20)}", xlim=(0, 1))
     for axes in panels[::2]:
         axes.set_ylabel("Share of the arm")
     _arm_legend(figure, result)
@@ -69,6 +69,7 @@ def lambda_search(result: Result) -> Figure:
     for k, (fold, trials) in enumerate(table.groupby(level="fold")):
         trials = trials.sort_values(columns)
         x = np.array([grid.index(point) for point in trials[columns].itertuples(index=False, name=None)])
+        x = x + 0.08 * (fold - (len(result.codes) + 1) / 2) * 4 / len(result.codes)  # side by side, not on top
         excess = 100 * (trials["criterion"] / trials["criterion"].min() - 1).to_numpy()
         axes.plot(x, excess, ".-", color=SERIES[k % len(SERIES)], linewidth=1, label=f"fold {fold}")
         chosen = trials["chosen"].to_numpy()

@@ -2,10 +2,11 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from mediencoder.inference.effects import MAIN, row_name
 from mediencoder.inference.sensitivity import bounds, strength
-from mediencoder.report.style import BLUE, GREY, INK, ORANGE, PALE, RED, arm_colour, canvas, label, name_rows
+from mediencoder.report.style import BLUE, GREY, INK, ORANGE, PALE, RED, WIDTH, arm_colour, canvas, label, name_rows
 from mediencoder.results import wording
 from mediencoder.results.result import Result
 from mediencoder.results.text import interval, number
@@ -47,7 +48,9 @@ def forest(result: Result) -> Figure:
 def paths(result: Result) -> Figure:
     """Treatment, mediators and outcome, with the effect along each route."""
     about, arms = result.about, wording.arms(result)
-    figure, panels = canvas(2.1 * len(arms), len(arms))
+    figure = Figure((WIDTH, 2.1 * len(arms)), layout="none")
+    panels = figure.subplots(len(arms), squeeze=False)[:, 0]
+    figure.subplots_adjust(0, 0, 1, 1 - 0.12 * wording.is_grave(result) / len(arms), hspace=0.1)
     box = {"boxstyle": "round,pad=0.7", "facecolor": "#f5f7fa", "edgecolor": GREY}
     for axes, arm in zip(panels, arms, strict=True):
         axes.set_axis_off()
@@ -78,11 +81,14 @@ def sensitivity(result: Result) -> Figure:
     sticks = result.yardsticks
     sticks = sticks.iloc[np.argsort(-strength(sticks["r2_mediators"], sticks["r2_outcome"]).to_numpy())[:3]]
     for axes, (name, row) in zip(panels, result.sensitivity.iterrows(), strict=True):
-        reach = [min(1.25 * max(2 * row["robustness_value"], 0.04, *sticks[side]), 0.98) for side in sticks]
+        least = min(max(2.5 * row["robustness_value"], 0.05), 0.75)
+        reach = [min(max([least, 1.2 * row["robustness_value"], *(1.15 * sticks[side])]), 0.999) for side in sticks]
         # Closer together near 0, where the contours bend most.
         x, y = np.meshgrid(*(most * np.linspace(0, 1, 50) ** 2 for most in reach))
         side, limits = "low" if row["estimate"] >= 0 else "high", bounds(row, strength(x, y))
-        contours = axes.contour(x, y, limits[side], 6, colors=PALE, linewidths=0.9, linestyles="solid")
+        # The bound grows without limit in the far corner, so the levels are spaced for the rest of the plot.
+        levels = MaxNLocator(7).tick_values(*sorted((row["estimate"], limits[side][-5, -5])))
+        contours = axes.contour(x, y, limits[side], levels[levels != 0], colors=PALE, linestyles="solid")
         axes.clabel(contours, fontsize=8, colors=GREY, fmt="%g")
         for key, dashes, text in ((side, "solid", "estimate"), (f"ci_{side}", "dashed", "interval")):
             if limits[key].min() < 0 < limits[key].max():

@@ -19,19 +19,18 @@ def _is_narrow(block: Block) -> bool:
     return width <= min(NARROW, max(n // 4, 3))
 
 
-def _components(reduction: Reduction) -> tuple[np.ndarray, float]:
-    """A block's leading principal scores, and its total variance on their scale."""
+def _components(reduction: Reduction) -> np.ndarray:
+    """A block's leading principal scores, on the scale where its columns have a mean variance of 1."""
     values = reduction.scores
-    total = float(values.var(0).sum(dtype=float))
     if reduction.axes is not None:
-        return values.astype(float), total / reduction.variance_kept
+        return values / np.sqrt(np.einsum("ij,ij->j", reduction.axes, reduction.axes, dtype=float))
     # The recipe skipped the spectral step, so find the components here, by subspace iteration from a fixed start.
     count = max(min(MOST_COMPONENTS, len(values) // 10, values.shape[1] // 2), 1)
     basis = np.random.default_rng(0).standard_normal((len(values), count + 10), np.float32)
     for _ in range(4):
         basis = np.linalg.qr(values @ (values.T @ basis))[0]
     axes, sizes, _ = np.linalg.svd(basis.T @ values, full_matrices=False)
-    return (basis @ axes * sizes)[:, :count].astype(float), total
+    return (basis @ axes * sizes)[:, :count].astype(float)
 
 
 def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
@@ -41,10 +40,10 @@ def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
     """
     if _is_narrow(block):
         return None
-    (n, width), (scores, total) = block.shape, _components(reduction)
+    (n, width), scores = block.shape, _components(reduction)
     variances, real = scores.var(0), np.ones(scores.shape[1], bool)
     for _ in range(3):
-        noise = (total - variances[real].sum()) / max(width - real.sum(), 1)
+        noise = (width - variances[real].sum()) / max(width - real.sum(), 1)
         real = variances > 1.04 * noise * (1 + np.sqrt(width / n)) ** 2
     return scores[:, real]
 
@@ -71,7 +70,7 @@ def _named(block: Block, index: np.ndarray) -> pd.DataFrame:
 def _stand_ins(block: Block, reduction: Reduction, singles: np.ndarray, noun: str) -> pd.DataFrame:
     if _is_narrow(block):
         return _named(block, np.arange(block.shape[1]))
-    scores = _components(reduction)[0]
+    scores = _components(reduction)
     components = pd.DataFrame(scores, columns=[f"{noun} component {k + 1}" for k in range(scores.shape[1])])
     return pd.concat([components, _named(block, singles)], axis=1)
 

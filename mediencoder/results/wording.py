@@ -148,7 +148,11 @@ def discoveries(result: "Result") -> str:
     found = result.mediators[result.mediators["q_value"] <= DISCOVERY_RATE].sort_values("p_value", kind="stable")
     rate = f"at a false discovery rate of {percent(DISCOVERY_RATE)}"
     if found.empty:
-        return f"No single mediator stands out {rate}; mediators may still act together."
+        sentence = f"No single mediator stands out {rate}."
+        if len(result.mediators) == 1:
+            return sentence
+        heaviest = [str(name) for name in result.mediators["loading"].abs().nlargest(3).index]
+        return f"{sentence} They may still act together; those with the largest loadings are {listed(heaviest)}."
     return f"Named {rate}: {listed([str(name) for name in found.index], 8)}."
 
 
