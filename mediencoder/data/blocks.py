@@ -111,8 +111,8 @@ def build_blocks(
     if expand != Expand():
         if not names["covariates"] or len(names["covariates"]) > 4 * NARROW:
             raise InputError(
-                f"`expand` applies to between 1 and {4 * NARROW} covariates, and there are {len(names['covariates']):,}. "
-                "Remove it."
+                f"`expand` applies to between 1 and {4 * NARROW} covariates, "
+                f"and there are {len(names['covariates']):,}. Remove it."
             )
         values = _block(panels["covariates"], names["covariates"], n).columns().astype(float)
         made, labels, preprocessing["covariates"]["expansion"] = terms.expansion(values, names["covariates"], expand)

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+_SPREADSHEET_ERRORS = ["#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"]
 _MISSING = frozenset(
-    ["", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "nat", "missing"]
-    + ["#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"]
+    ["", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "nat", "missing", *_SPREADSHEET_ERRORS]
 )
 # Among words these are levels in their own right (smoking: None; receptor status: -).
 _MISSING_AMONG_NUMBERS = frozenset(["none", "-", "--", "–", "—", "?", "unknown"])
@@ -23,6 +23,7 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '’]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
 }
 _FRACTION = {mark: re.compile(rf"[+-]?\d*[{mark}]\d+([eE][+-]?\d+)?") for mark in ".,"}
+_NAME = r"^[A-Za-z][!-~]*[0-9][!-~]*$"
 _WHOLE = re.compile(r"(-?\d+)(?:\.0+|,0)")
 
 
@@ -103,14 +104,29 @@ class Notation:
             cell = cell.translate({ord(","): ".", ord("."): ","})
         return float(cell) if _NUMBER.match(cell) else None
 
+    def _names(self, cells: pa.Array) -> np.ndarray:
+        """A mask of cells such as `cg001`, which are plainly text and tidy. It spares a closer look at a million."""
+        if self.missing_values:
+            return np.zeros(len(cells), bool)
+        return pc.match_substring_regex(cells, _NAME).to_numpy(zero_copy_only=False)
+
+    def words(self, cells: pa.Array) -> np.ndarray:
+        """`word` of each cell."""
+        coded = cells.dictionary_encode()
+        words = coded.dictionary.to_numpy(zero_copy_only=False).copy()
+        unsure = ~self._names(coded.dictionary)
+        words[unsure] = [self.word(cell) for cell in words[unsure]]
+        return words[coded.indices.to_numpy()]
+
     def numbers(self, cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         """The cells as float64, NaN where there is no number, and a mask of those that hold text."""
         plain = pc.match_substring_regex(cells, r"^-?[0-9]+$" if self.decimal == "," else _PLAIN)
         mask = plain.to_numpy(zero_copy_only=False)
         values, is_text = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
         values[mask] = cells.filter(plain).cast(pa.float64()).to_numpy()
-        if not mask.all():
-            rest = cells.filter(pc.invert(plain)).dictionary_encode()
+        is_text[self._names(cells)] = True
+        if not (mask := mask | is_text).all():
+            rest = cells.filter(pa.array(~mask)).dictionary_encode()
             read = [self.number(cell) for cell in rest.dictionary.to_pylist()]
             values[~mask] = np.array(read, float)[rest.indices.to_numpy()]
             is_text[~mask] = np.array([number is None for number in read])[rest.indices.to_numpy()]

@@ -57,4 +57,6 @@ def chained(values: np.ndarray, categories: Sequence[np.ndarray], rng: np.random
             table[np.ix_(rows, group)] = drawn
             gram[group] = table[:, group].T @ table
             gram[:, group] = gram[group].T
-    return np.where(absent, table[:, :-1] * spread + centre, values)
+    filled = table[:, :-1]
+    ends = np.nanmin(values, axis=0), np.nanmax(values, axis=0)  # exactly, not as rounding leaves them
+    return np.select([~absent, filled == low, filled == high], [values, *ends], filled * spread + centre)

@@ -36,13 +36,13 @@ def column_means(values: np.ndarray) -> np.ndarray:
     return np.nansum(values, axis=0, dtype=np.float64) / np.where(known, known, np.nan)
 
 
-def _refuse_infinite(whole: Coded, start: int, infinite: np.ndarray) -> None:
+def _refuse_infinite(piece: Piece, whole: Coded, start: int, infinite: np.ndarray) -> None:
     if infinite.any():
         column = start + int(infinite.argmax())
-        row = whole.panel.rows[np.isinf(whole.panel.raw(np.array([column]))[:, 0]).argmax()]
+        row = piece.rows[np.isinf(whole.panel.raw(np.array([column]))[:, 0]).argmax()]
         raise InputError(
-            f"{whole.where(column)} has an infinite value, or one too large to store, in data row {row + 1}. Correct it "
-            "or leave it empty. If it is the log of 0, give the raw values with `transform: log1p`."
+            f"{whole.where(column)} has an infinite value, or one too large to store, in {piece.table.row_name(row)}. "
+            "Correct it or leave it empty. If it is the log of 0, give the raw values with `transform: log1p`."
         )
 
 
@@ -71,11 +71,12 @@ def _below_detection(whole: Coded, ledger: Ledger, missing: Missing) -> Panel:
     return replace(panel, undetected=np.concatenate(limits))
 
 
-def _with_transform(whole: Coded, name: str, ledger: Ledger) -> Panel:
+def _with_transform(piece: Piece, whole: Coded, ledger: Ledger) -> Panel:
+    name = piece.transform
     panel, transform, least, on_edge = whole.panel, Transform(name), 1.0 if name == "logit" else np.inf, 0
     for slab in panel.slabs():
         values = panel.detected(slab)
-        _refuse_infinite(whole, slab.start, np.isinf(values).any(axis=0))
+        _refuse_infinite(piece, whole, slab.start, np.isinf(values).any(axis=0))
         room = transform.room(values, lambda j, start=slab.start: whole.where(start + j))  # type: ignore[misc]
         if name in ("logit", "clr"):
             least, on_edge = float(room.min(initial=least, where=room > 0)), on_edge + int((room == 0).sum())
@@ -116,7 +117,7 @@ def clean(piece: Piece, role: str, missing: Missing, ledger: Ledger) -> Cleaned:
     if role == "mediators" and missing.mediators == "below_detection":
         whole = replace(whole, panel=_below_detection(whole, ledger, missing))
     if piece.transform:
-        whole = replace(whole, panel=_with_transform(whole, piece.transform, ledger))
+        whole = replace(whole, panel=_with_transform(piece, whole, ledger))
     panel = whole.panel
     n, width = panel.shape
     means = np.empty(width)
@@ -129,7 +130,7 @@ def clean(piece: Piece, role: str, missing: Missing, ledger: Ledger) -> Cleaned:
     for slab in panel.slabs():
         values = np.ascontiguousarray(panel.transformed(slab))
         low[slab], high[slab] = np.fmin.reduce(values), np.fmax.reduce(values)
-        _refuse_infinite(whole, slab.start, np.isinf(low[slab]) | np.isinf(high[slab]))
+        _refuse_infinite(piece, whole, slab.start, np.isinf(low[slab]) | np.isinf(high[slab]))
         with np.errstate(over="ignore", invalid="ignore"):
             means[slab] = values.mean(axis=0)
             if not np.isfinite(means[slab]).all():

@@ -37,12 +37,12 @@ def warn_of_copies(
         screens[name] = ordered[np.linspace(0, len(ordered) - 1, _SCREENED_ROWS).astype(int)]
     for role, block in blocks.items():
         found: dict[str, list[str]] = {name: [] for name in targets}
+        screened = block.take(np.concatenate(list(screens.values())))
         for slab in block.slabs():
-            values = block.columns(slab)
-            for name, target in targets.items():
-                likely = np.flatnonzero(_correlation(values[screens[name]], target[screens[name]]) > 0.8)
-                close = _correlation(values[:, likely][known[name]], target[known[name]]) > CORRELATION
-                found[name] += [block.names[slab.start + j] for j in likely[close]]
+            for name, values in zip(targets, np.split(screened.columns(slab), 2), strict=True):
+                likely = slab.start + np.flatnonzero(_correlation(values, targets[name][screens[name]]) > 0.8)
+                close = _correlation(block.columns(likely)[known[name]], targets[name][known[name]]) > CORRELATION
+                found[name] += [block.names[j] for j in likely[close]]
         for piece in pieces[role]:
             for j in piece.categories(role)[:NARROW]:
                 column = piece.table.names[j]

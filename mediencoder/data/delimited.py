@@ -82,7 +82,7 @@ def _layout(path: Path, options: Reading, decode: Decoder) -> Layout:
         raise InputError(f"{path.name} is empty. Export it again.")
     separator = separator or find_separator([text for _, text in sample])
     rows = [fields(text, separator) for _, text in sample]
-    below = (cell.strip() for row in rows[1:] for cell in row[:400])
+    below = (cell.strip() for row in rows[1:] for cell in row[:: 1 + len(row) // 100])
     decimal = options.decimal or decimal_mark(below)
     if not decimal and separator == ";" and any(re.fullmatch(r"-?\d+,\d+", c) for row in rows for c in row[:400]):
         decimal = ","
@@ -96,8 +96,9 @@ def _layout(path: Path, options: Reading, decode: Decoder) -> Layout:
 
 def _parse(runs: list[bytes], width: int, layout: Layout, dtype: type) -> Parsed:
     """The runs' numbers, shape (len(runs), width), and the first text in each column that has some."""
-    separator = layout.separator.encode()
-    content = b"\n".join([*runs, b""]).replace(separator, b"\n")
+    content = np.frombuffer(b"\n".join([*runs, b""]), np.uint8)
+    # Separators become line ends; unlike bytes.replace, this lets the reading thread run meanwhile.
+    content = content ^ (content == ord(layout.separator)).view(np.uint8) * np.uint8(ord(layout.separator) ^ ord("\n"))
     try:
         column = pyarrow.csv.read_csv(
             pa.py_buffer(content),
@@ -111,7 +112,7 @@ def _parse(runs: list[bytes], width: int, layout: Layout, dtype: type) -> Parsed
         )["x"]
         values, stray = column.to_numpy(), {}
     except pa.ArrowInvalid:
-        cells = content.decode(errors="replace").split("\n")[:-1]
+        cells = content.tobytes().decode(errors="replace").split("\n")[:-1]
         values, is_text = layout.notation.numbers(pa.array(cells, pa.string()))
         stray = {at % width: (at // width, tidy(cells[at])) for at in np.flatnonzero(is_text)[::-1].tolist()}
     with np.errstate(over="ignore"):

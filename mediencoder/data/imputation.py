@@ -18,6 +18,7 @@ from mediencoder.data.pieces import NARROW
 
 COMPONENT_COLUMNS = 2000
 MAX_COMPONENTS = 30
+MIN_COMPONENT_COLUMNS = 8
 
 
 def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -37,12 +38,13 @@ def _components(panel: Panel) -> np.ndarray:
     tall = n > filled.shape[1]
     power, vectors = np.linalg.eigh((filled.T @ filled if tall else filled @ filled.T).astype(float))
     power, vectors = power[::-1], vectors[:, ::-1]
-    most, count = min(MAX_COMPONENTS, n // 10), 0
-    for _ in range(3):
-        noise = power[count:].sum() / ((n - count) * (filled.shape[1] - count))
-        count = min(int((power > 1.05 * noise * (n**0.5 + filled.shape[1] ** 0.5) ** 2).sum()), most)
+    # No standardised column has more noise than 1, so this edge holds however unequal the columns' noise is.
+    count = min(int((power > 1.05 * (n**0.5 + filled.shape[1] ** 0.5) ** 2).sum()), MAX_COMPONENTS, n // 10)
     scores = np.linalg.qr(filled @ vectors[:, :count])[0] if tall else vectors[:, :count]
-    for _ in range(3 if count else 0):
+    # A component of a few columns would predict each of them from its own gaps.
+    shares = (scores.T @ filled) ** 2
+    scores = scores[:, shares.sum(axis=1) ** 2 > MIN_COMPONENT_COLUMNS * (shares**2).sum(axis=1)]
+    for _ in range(3 if scores.size else 0):
         loadings = scores.T @ filled
         filled = np.where(absent, scores @ loadings, filled)
         scores = np.linalg.qr(filled @ loadings.T)[0]

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,7 @@ from mediencoder.config.data import Source
 from mediencoder.data.formats import read_lines
 from mediencoder.data.table import Table, as_ids
 from mediencoder.data.wording import counted, some
-from mediencoder.errors import InputError
+from mediencoder.errors import InputError, Notice
 
 
 def canonical_order(ids: np.ndarray) -> np.ndarray:
@@ -41,7 +43,7 @@ def own_ids(table: Table, name: str | None) -> tuple[np.ndarray | None, int | No
     return (None, None) if column is None else (table.ids(column), column)
 
 
-def _feature_column(table: Table) -> int | None:
+def _label_column(table: Table) -> int | None:
     """The column that names the rows, where they have no labels of their own."""
     if table.labels is not None:
         return None
@@ -50,18 +52,31 @@ def _feature_column(table: Table) -> int | None:
 
 def _transposed(table: Table, wanted: set[str]) -> Table:
     """A table with features in rows, turned round. Columns of annotations get no id."""
-    column = _feature_column(table)
-    ids = as_ids(table.names)
+    ids, column = as_ids(table.names), _label_column(table)
+    if column is not None and ids[column] in wanted:
+        column = next((j for j in sorted(table.text) if ids[j] not in wanted), None)
     for j in table.stray:
-        if ids[j] in wanted and j != column:
+        if ids[j] in wanted:
             table.numbers(j)
         ids[j] = ""
-    if column is not None:
-        ids[column] = ""
-    names = list(table.cells(column) if table.labels is None and column is not None else table.labels)
+    if column is None:
+        names = list(as_ids(range(len(table))) if table.labels is None else table.labels)
+    else:
+        names, ids[column] = list(table.cells(column)), ""
     turned = Table(table.source, names, table.values.T, labels=ids, notices=table.notices)
     turned.check_names()
     return turned
+
+
+def _respelled(theirs: np.ndarray, ours: set[str], table: Table) -> np.ndarray:
+    """`theirs` in our letter case, where no id matches as it is and case tells no two ids apart."""
+    folded = {name.casefold(): name for name in ours}
+    if len(folded) < len(ours) or ours.intersection(theirs):
+        return theirs
+    respelled = np.array([folded.get(name.casefold(), name) for name in theirs], object)
+    if ours.intersection(respelled):
+        table.notices.append(Notice("ids_matched", f"The ids of {table.source} were matched ignoring letter case."))
+    return respelled
 
 
 def _hint(ours: set[str], theirs: set[str]) -> str:
@@ -100,67 +115,75 @@ def _unnamed(table: Table, source: Source, n: int) -> Table:
     return result
 
 
-def joined(
-    table: Table, source: Source, main: Table, ids: np.ndarray | None, id_name: str | None
-) -> tuple[Table, np.ndarray, int | None, list[str], str]:
-    """Pair a further file with the main table, whose `ids` are given.
+@dataclass(frozen=True)
+class Joined:
+    """A file with subjects in rows, paired with the main table."""
 
-    Returns
-    -------
-    The file with subjects in rows; its row for each row of `main`, or -1; its id column; the ids that only it has;
-    and a hint about ids that nearly match.
-    """
-    if table.named and (source.ids or source.names):
-        raise InputError(f"{table.source} has names of its own: `ids` and `names` are for .npy files. Remove them.")
-    if not table.named:
-        table = _unnamed(table, source, len(main))
-    elif source.by_position and source.features_in == "rows":
-        raise InputError(f"{table.source}: `by_position` can't be combined with `features_in: rows`. Join it by id.")
-    if (
-        source.by_position
-        or (Path(source.file or "").suffix.lower() == ".npy" and not source.ids)
-        or not (table.named or source.ids)
-    ):
-        if len(table) != len(main):
-            raise InputError(
-                f"{table.source} has {counted(len(table), 'row')} and {main.source} has {len(main):,}, so they "
-                "can't be paired by position. Give both an id column."
-            )
-        return table, np.arange(len(main)), table.find(id_name) if id_name and table.named else None, [], ""
-    if ids is None:
-        raise InputError(
-            f"Set `data.id` to the column of {main.source} that joins it to {table.source}. If neither has ids and "
-            "their rows are in the same order, set `by_position: true` beside the file."
-        )
+    table: Table
+    rows: np.ndarray
+    """Its row for each row of the main table, or -1."""
+    id_column: int | None
+    extra: Sequence[str] = ()
+    """The ids that only it has."""
+    hint: str = ""
+    """Why some ids nearly match."""
+
+
+def _by_id(table: Table, source: Source, main: Table, ids: np.ndarray, id_name: str | None) -> Joined:
     wanted = set(ids) - {""}
-    column = table.position(source.id, "id") if source.id else table.find(id_name) if id_name else None
-    if column is None or source.ids:
-        column = _feature_column(table)
-    down = table.ids(column) if column is not None else as_ids(table.labels)
-    across = as_ids(table.names if table.named and not source.ids else [])
+    named = table.position(source.id, "id") if source.id else table.find(id_name) if id_name and table.named else None
+    column = _label_column(table) if named is None else named
+    down = _respelled(as_ids(table.labels) if column is None else table.ids(column), wanted, table)
+    if source.ids or source.features_in == "columns" or (named is not None and wanted <= set(down)):
+        across = as_ids([])
+    else:
+        across = _respelled(as_ids(table.names), wanted, table)
     in_rows, in_header = len(wanted.intersection(down)), len(wanted.intersection(across))
-    is_named = column is not None and table.names[column] == (source.id or id_name)
-    if source.features_in is None and min(in_rows, in_header) > len(wanted) / 2 and not is_named:
+    if source.features_in is None and named is None and min(in_rows, in_header) > len(wanted) / 2:
         raise InputError(
             f"{table.source} has the subjects' ids both in its header and in its first column. "
             "Set `features_in` to rows or columns."
         )
-    if source.features_in:
-        turn = source.features_in == "rows" and not source.ids
-    else:
-        turn = in_header > in_rows
-    if turn:
-        table, column = _transposed(table, wanted), None
-    theirs = as_ids(table.labels) if turn else down
+    shown, theirs = some(table.names, 3), down
+    if len(across) and (source.features_in == "rows" or in_header > in_rows):
+        table, column = _transposed(replace(table, names=list(across)), wanted), None
+        theirs = as_ids(table.labels)
     check_unique(theirs, table.source)
     known = np.flatnonzero(theirs != "")
     found = pd.Index(theirs[known]).get_indexer(pd.Index(ids))
     if not (found >= 0).any():
         raise InputError(
             f"No id in {main.source} ({some(ids, 3)}) matches one in {table.source}, whose rows are {some(down, 3)} "
-            f"and whose columns are {some(table.names, 3)}.{_hint(wanted, {*down, *across})} "
+            f"and whose columns are {shown}.{_hint(wanted, {*down, *across})} "
             "Spell the ids alike in both, or name the file's id column with `id`."
         )
     extra = [name for name in theirs[known] if name not in wanted]
     hint = _hint(wanted, set(theirs)) if extra else ""
-    return table, np.where(found >= 0, known[found], -1), column, extra, hint
+    return Joined(table, np.where(found >= 0, known[found], -1), column, extra, hint)
+
+
+def join(table: Table, source: Source, main: Table, ids: np.ndarray | None, id_name: str | None) -> Joined:
+    """Pair a further file with the main table, whose `ids` are in the column `id_name`."""
+    bare = not table.named
+    if bare:
+        table = _unnamed(table, source, len(main))
+    elif source.ids or source.names:
+        raise InputError(f"{table.source} has names of its own: `ids` and `names` are for .npy files. Remove them.")
+    elif source.by_position and source.features_in == "rows":
+        raise InputError(f"{table.source}: `by_position` can't be combined with `features_in: rows`. Join it by id.")
+    if source.by_position or (bare and not source.ids):
+        if len(table) != len(main):
+            raise InputError(
+                f"{table.source} has {counted(len(table), 'row')} and {main.source} has {len(main):,}, so they "
+                "can't be paired by position. Give both an id column."
+            )
+        column = None if bare or id_name is None else table.find(id_name)
+        if column is not None and not np.array_equal(table.ids(column), ids):
+            raise InputError(f"{table.where(column)} holds other ids than the table's rows. Remove `by_position`.")
+        return Joined(table, np.arange(len(main)), column)
+    if ids is None:
+        raise InputError(
+            f"Set `data.id` to the column of {main.source} that joins it to {table.source}. If neither has ids and "
+            "their rows are in the same order, set `by_position: true` beside the file."
+        )
+    return _by_id(table, source, main, ids, id_name)

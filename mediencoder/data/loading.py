@@ -9,7 +9,7 @@ from mediencoder.config.data import Data, Reading, Source
 from mediencoder.config.missing import Missing
 from mediencoder.data.assembly import Inputs, assemble
 from mediencoder.data.formats import read_table
-from mediencoder.data.join import check_unique, joined, own_ids
+from mediencoder.data.join import Joined, check_unique, join, own_ids
 from mediencoder.data.ledger import Ledger
 from mediencoder.data.pieces import NARROW, Piece
 from mediencoder.data.roles import Column
@@ -17,6 +17,8 @@ from mediencoder.data.study import Study
 from mediencoder.data.table import Table
 from mediencoder.data.wording import counted, some
 from mediencoder.errors import InputError
+
+_TOTALS = ("total", "totals", "grand total")
 
 
 class _Files:
@@ -38,24 +40,27 @@ class _Files:
         if self.ids is not None:
             check_unique(self.ids, self.table.source)
             self.ledger.drop_rows(self.ids == "", "without an id")
-        self._opened: dict[Source, tuple[Table, np.ndarray, int | None]] = {}
+        if any(cells[-1].casefold() in _TOTALS and cells[-1] not in cells[:-1] for cells in self.table.text.values()):
+            self.ledger.drop_rows(self.rows == self.rows[-1], "named as a total")
+        self._opened: dict[Source, Joined] = {}
 
-    def open(self, source: Source) -> tuple[Table, np.ndarray, int | None]:
+    def open(self, source: Source) -> Joined:
         """The table that holds a source's columns, its row for each subject, and its id column."""
         is_table = source.file == self.data.table.file and not str(source.file).lower().endswith(".h5ad")
         same_reading = all(
             getattr(source, key) in (None, (), getattr(self.data.table, key)) for key in Reading.model_fields
         )
         if source.file is None or (is_table and same_reading and self.table.labels is None):
-            return self.table, self.rows, self.id_column
+            return Joined(self.table, self.rows, self.id_column)
         key = source.model_copy(update={"columns": (), "exclude": (), "transform": None})
         if key not in self._opened:
             self._opened[key] = self._join(source)
         return self._opened[key]
 
-    def _join(self, source: Source) -> tuple[Table, np.ndarray, int | None]:
+    def _join(self, source: Source) -> Joined:
         read = read_table(source, [*filter(None, [source.id or self.data.id]), *self.data.categorical])
-        table, rows, id_column, extra, hint = joined(read, source, self.table, self.ids, self.data.id)
+        joined = join(read, source, self.table, self.ids, self.data.id)
+        table, rows, extra, hint = joined.table, joined.rows, joined.extra, joined.hint
         self.ledger.notices += read.notices
         lost = (rows < 0) & self.ledger.kept
         if min(lost.sum(), len(extra)) > (rows >= 0).sum():
@@ -72,14 +77,28 @@ class _Files:
                 f"Left out {counted(len(extra), 'subject')} found in {table.source} but not in {self.table.source}: "
                 f"{some(sorted(extra))}.",
             )
-        return table, rows, id_column
+        return joined
 
     def column(self, name: str, key: str) -> Column:
         return Column(self.table, self.table.position(name, key), self.rows)
 
+    def _measurements(self, table: Table, columns: list[int], key: str) -> list[int]:
+        """A whole file's columns without a spreadsheet's totals, nor, among mediators, its columns of remarks."""
+        totals = [j for j in {*columns[:1], *columns[-1:]} if table.names[j].casefold() in _TOTALS]
+        remarks = [
+            j
+            for j in sorted(table.stray.keys() & set(columns) if key == "mediators" else ())
+            if table.stray[j][1][:1].isalpha() and np.isnan(table.values[:, j]).all()
+        ]
+        remarks = [j for j in remarks if table.names[j] not in self.data.categorical]
+        for left_out, reason in ((totals, "named as a total"), (remarks, "with text and no number")):
+            self.ledger.drop_columns([table.names[j] for j in left_out], key, table.source, reason)
+        return [j for j in columns if j not in totals + remarks] if totals or remarks else columns
+
     def piece(self, source: Source, key: str) -> Piece:
         """The columns that a source names."""
-        table, rows, id_column = self.open(source)
+        opened = self.open(source)
+        table, rows, id_column = opened.table, opened.rows, opened.id_column
         if source.columns:
             found = [table.matching(pattern, key) for pattern in source.columns]
             columns = [j for matches in found for j in matches if j != id_column or len(matches) == 1]
@@ -90,6 +109,8 @@ class _Files:
                     raise InputError(f"{table.source}: feature {j + 1} has values but no name. Name it or delete it.")
         excluded = {j for pattern in source.exclude for j in table.matching(pattern, "exclude")}
         columns = [j for j in dict.fromkeys(columns) if j not in excluded]
+        if not source.columns:
+            columns = self._measurements(table, columns, key)
         if not columns:
             raise InputError(f"`{key}` selects no column of {table.source}. Check its `columns` and `separator`.")
         declared = frozenset(j for name in self.data.categorical if (j := table.find(name)) is not None)

@@ -25,6 +25,11 @@ def mapped_file(values: np.ndarray) -> np.memmap | None:
     return values if isinstance(values, np.memmap) and isinstance(values.base, mmap.mmap) else None
 
 
+def _rows_of(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`values[rows]`, gathered in the order of memory, which is several times faster for a transposed matrix."""
+    return np.take(values.T, rows, axis=1).T if values.T.flags.c_contiguous else values[rows]
+
+
 def _remapped(file: str, offset: int, shape: tuple[int, ...], strides: tuple[int, ...], dtype: str) -> np.ndarray:
     return np.ndarray(shape, dtype, np.memmap(file, np.uint8, "r"), offset, strides)
 
@@ -81,13 +86,13 @@ class Panel:
         if not len(wanted):
             return np.empty((len(self.rows), 0), np.float32)
         first, span = wanted.min(), np.ptp(wanted) + 1
-        if span == len(wanted) and (np.diff(wanted) == 1).all():
-            values = values[:, first : first + span]
-        elif span < 2 * len(wanted):
-            values = np.take(values[:, first : first + span], wanted - first, axis=1)
+        if span >= 2 * len(wanted):
+            values = values[np.ix_(self.rows, wanted)]
         else:
-            values = values[:, wanted]
-        values = values if self.all_rows else values[self.rows]
+            values = values[:, first : first + span]
+            values = values if self.all_rows else _rows_of(values, self.rows)
+            if span != len(wanted) or (np.diff(wanted) != 1).any():
+                values = _rows_of(values.T, wanted - first).T
         return values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
 
     def detected(self, index: slice | np.ndarray) -> np.ndarray:
@@ -154,4 +159,11 @@ class SideBySide:
         return values if self.rows is None else values[self.rows]
 
     def take(self, rows: np.ndarray) -> "SideBySide":
+        """The matrix on those rows. Ranks and imputed values are of all subjects, so those panels are read whole."""
+        if all(panel.fills is None and panel.transform.name != "rank_normal" for panel in self.panels):
+            centres = [None if panel.row_centre is None else panel.row_centre[rows] for panel in self.panels]
+            pairs = zip(self.panels, centres, strict=True)
+            return SideBySide(
+                tuple(replace(panel, rows=panel.rows[rows], row_centre=centre) for panel, centre in pairs)
+            )
         return replace(self, rows=np.arange(len(self))[rows] if self.rows is None else self.rows[rows])

@@ -47,8 +47,8 @@ class Column:
             exact = np.array([_float(cell) for cell in self.table.text[self.index]])
             values = np.where(exact.astype(np.float32) == values, exact, values)
         if np.isinf(values[self.rows]).any():
-            row = int(np.isinf(values).argmax()) + 1
-            raise InputError(f"{self.where} is infinite in data row {row}. Correct it, or leave the cell empty.")
+            row = self.table.row_name(int(np.isinf(values).argmax()))
+            raise InputError(f"{self.where} is infinite in {row}. Correct it, or leave the cell empty.")
         return values[self.rows]
 
     def levels(self, ledger: Ledger | None = None) -> tuple[np.ndarray, list[str]]:
@@ -90,7 +90,7 @@ def _pick(column: Column, codes: np.ndarray, levels: list[str], wanted: tuple[st
         if known.get(level_key(name), ABSENT) == ABSENT:
             raise InputError(
                 f"{column.where} has no level {name!r}, which `{key}` names.{nearest(name, levels)} "
-                f"Its levels are {some(levels, MAX_LEVELS)}."
+                f"Its levels are {some(levels, MAX_LEVELS) or 'all missing'}."
             )
     return [known[level_key(name)] for name in wanted]
 
@@ -102,6 +102,17 @@ def _two_lists(column: Column, lists: dict[str, tuple[str, ...]], ledger: Ledger
     if both := set(zero) & set(one):
         raise InputError(f"{column.where}: {levels[both.pop()]!r} is under both {' and '.join(lists)}. Keep one.")
     rest = [i for i in range(len(levels)) if i not in zero + one]
+    if not (zero and one) and column.is_text:
+        rare = [levels[i] for i in rest if (codes == i).sum() <= max(len(codes) / 100, 2)]
+        listed = [levels[i].casefold() for i in zero + one]
+        if odd := [
+            name for name in rare if nearest(name.casefold(), listed) or any(word in name.casefold() for word in listed)
+        ]:
+            ledger.warn(
+                "level_unlisted",
+                f"{column.where}: the rare {some(odd)} resembles a listed level, but was counted with the others. "
+                "If it is a misspelling, correct it or add it to the list.",
+            )
     zero, one = zero or rest, one or rest
     coded = np.select([codes == ABSENT, np.isin(codes, zero), np.isin(codes, one)], [ABSENT, 0, 1], UNLISTED)
     return coded, [", ".join(levels[i] for i in side) if len(side) <= 6 else "others" for side in (zero, one)]

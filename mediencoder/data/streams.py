@@ -80,6 +80,17 @@ def _utf8(path: Path, encoding: str | None) -> Iterator[bytes]:
         raise InputError(f"{path.name} can't be read as {encoding} text ({error}). Set its `encoding`.") from error
 
 
+def _split(chunk: bytes) -> list[bytes]:
+    """The same as `chunk.split(b"\\n")`, which looks at a byte at a time and so is slow on long lines."""
+    if b"\n" in chunk[:500] and b"\n" in chunk[-500:]:
+        return chunk.split(b"\n")
+    lines, start = [], 0
+    while (end := chunk.find(b"\n", start)) >= 0:
+        lines.append(chunk[start:end])
+        start = end + 1
+    return [*lines, chunk[start:]]
+
+
 def line_batches(path: Path, encoding: str | None = None) -> Iterator[list[bytes]]:
     """A file's lines without their ends, a few megabytes at a time."""
     pending: list[bytes] = []
@@ -90,7 +101,7 @@ def line_batches(path: Path, encoding: str | None = None) -> Iterator[list[bytes
         after_return = chunk.endswith(b"\r")
         if b"\r" in chunk:
             chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        *lines, rest = chunk.split(b"\n")
+        *lines, rest = _split(chunk)
         if lines:
             lines[0] = b"".join([*pending, lines[0]])
             pending = []

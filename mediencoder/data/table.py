@@ -106,7 +106,7 @@ class Table:
             elif row == 0:
                 cure = f"If that row holds units, delete it. {cure}"
             raise InputError(
-                f"{self.where(column)} should hold numbers, but data row {row + 1} has the text {cell[:60]!r}. "
+                f"{self.where(column)} should hold numbers, but {self.row_name(row)} has the text {cell[:60]!r}. "
                 f"Correct it, or list it under the file's `missing_values` if it means missing. {cure}".strip()
             )
         return np.asarray(self.values[:, column], np.float64)
@@ -114,6 +114,10 @@ class Table:
     def where(self, column: int) -> str:
         """A column's place, for a message."""
         return self.source if self.names[column] == self.source else f"{self.source}, column {self.names[column]!r}"
+
+    def row_name(self, row: int) -> str:
+        """A row's place, for a message."""
+        return f"data row {row + 1}" if self.labels is None else f"the row of {self.labels[row]!r}"
 
     def fill(self, column: int, cells: Sequence[str], notation: Notation, keep: bool = False) -> None:
         """Set a column from its text, which is stored if some of it isn't numbers, or if `keep`."""
@@ -125,9 +129,7 @@ class Table:
             row = int(is_text.argmax())
             self.stray[column] = row, tidy(cells[row])
         if keep or column in self.stray:
-            coded = array.dictionary_encode()
-            words = np.array([notation.word(cell) for cell in coded.dictionary.to_pylist()], object)
-            self.text[column] = words[coded.indices.to_numpy()]
+            self.text[column] = notation.words(array)
 
     def blank(self, notation: Notation) -> None:
         """Set the numbers that stand for missing to NaN."""

@@ -52,7 +52,8 @@ class Transform:
             row, column = np.argwhere(outside)[0]
             needs, cure = _DOMAINS[self.name]
             raise InputError(
-                f"{where(column)} has the value {values[row, column]:g}, and `transform: {self.name}` needs {needs}. {cure}"
+                f"{where(column)} has the value {values[row, column]:g}, and "
+                f"`transform: {self.name}` needs {needs}. {cure}"
             )
         return room
 
