@@ -32,6 +32,7 @@ _SHAPES = {
     "sparse_confounding": (1000, 200),
     "exact": (200, 100),
 }
+_MOST_CONFOUNDERS = 5000
 _FEWEST_MEDIATORS = {"sparse": 5, "diffuse": 50}
 
 
@@ -80,6 +81,10 @@ class Simulate(Section):
             raise ValueError("event_rate is for a binary outcome; add outcome: binary")
         if self.shape[2] < (fewest := _FEWEST_MEDIATORS.get(self.design, 1)):
             raise ValueError(f"design: {self.design} has {fewest} active mediators; raise q")
+        if self.design in _FEWEST_MEDIATORS and self.shape[1] > _MOST_CONFOUNDERS:
+            raise ValueError(
+                f"every covariate of {self.design} is a confounder, and p may be {_MOST_CONFOUNDERS} at the most"
+            )
         return self
 
     @property

@@ -7,13 +7,15 @@ import numpy as np
 from mediencoder.config.missing import Missing
 from mediencoder.config.simulate import Simulate
 from mediencoder.data.block import Block
+from mediencoder.data.limits import check_memory
 from mediencoder.data.study import Study
+from mediencoder.errors import InputError
 from mediencoder.simulation.law import Link, Mechanism
 from mediencoder.simulation.linear import SEX, Cohort, SingleColumns
 from mediencoder.simulation.planted import Source, plant, read_source
 from mediencoder.simulation.published import Published
 from mediencoder.simulation.sampling import draw_subjects, with_gaps
-from mediencoder.simulation.truth import effects_of, oracle_scores, population_points
+from mediencoder.simulation.truth import POPULATION, effects_of, oracle_scores, population_points
 
 _SEXES = {"female": -1, "male": 1}
 
@@ -50,6 +52,17 @@ def mechanism_of(spec: Simulate, rng: np.random.Generator) -> Mechanism:
     return SingleColumns(spec, rng) if spec.design in ("sparse", "diffuse") else Cohort(spec, rng)
 
 
+def check_size(spec: Simulate) -> None:
+    """Refuse a design that this machine's memory can't hold."""
+    n, p, q = spec.shape
+    # Two float32 copies of the blocks, the hidden values, and the population where covariates are confounders.
+    population = 3 * 8 * POPULATION * p if spec.design in ("sparse", "diffuse") else 0
+    try:
+        check_memory(8 * (n + 30) * (p + q + 100) + population, spec.design)
+    except InputError:
+        raise InputError(f"simulate: n = {n}, p = {p} and q = {q} need more memory than is free. Lower them.") from None
+
+
 def simulate(spec: Simulate, seed: int, missing: Missing | None = None, source: Source | None = None) -> Simulated:
     """Draw one data set.
 
@@ -71,6 +84,7 @@ def simulate(spec: Simulate, seed: int, missing: Missing | None = None, source: 
         scores = oracle_scores(planted.law, planted.link, planted.subjects)
         simulated = Simulated(planted.study, planted.theta, np.average(scores, 0, planted.study.weights))
     else:
+        check_size(spec)
         simulated = _sample(spec, mechanism_of(spec, mechanism_rng), rng)
     return _with_missing(simulated, spec.missing, missing or Missing(), rng) if spec.missing else simulated
 

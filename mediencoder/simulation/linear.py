@@ -99,6 +99,7 @@ class Cohort:
         if self.design == "sparse_confounding":
             return Measured(_idle(self.covariate_loadings, n, rng, self.columns, confounders), block)
         if self.design == "exact":
-            idle = _idle(self.covariate_loadings, n, rng, self.columns[:0], confounders[:, :0])
+            # With weak factors the block is mostly noise, among which compression can't tell the confounders.
+            idle = _idle(0.3 * self.covariate_loadings, n, rng, self.columns[:0], confounders[:, :0])
             return Measured(idle, block, exact=confounders)
         return Measured(np.hstack([confounders, rng.standard_normal((n, self.p - 3))]), block)

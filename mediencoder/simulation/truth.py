@@ -10,11 +10,13 @@ from mediencoder.inference.records import pairs_of
 from mediencoder.simulation.law import Law, Link
 from mediencoder.simulation.sampling import Subjects
 
+POPULATION = 2**13
+
 
 @functools.cache
 def population_points(dimension: int) -> np.ndarray:
     """Fixed Sobol points in the unit cube. Means over them give each θ to about three decimals."""
-    return qmc.Sobol(dimension, seed=0).random_base2(13).clip(1e-9, 1 - 1e-9)
+    return qmc.Sobol(dimension, seed=0).random(POPULATION).clip(1e-9, 1 - 1e-9)
 
 
 def oracle_scores(law: Law, link: Link, subjects: Subjects) -> np.ndarray:

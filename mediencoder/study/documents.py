@@ -30,7 +30,7 @@ _BRIEF = ["replications", "failures", "bias", "rmse", "oracle_rmse", "mean_std_e
 _LEGEND = (
     "Monte Carlo errors are in brackets. Coverage uses each data set's own interval; 'across' uses the SD across "
     "replications, as the paper appears to. 'oracle' is the oracle's RMSE and 'ratio' the RMSE over it. Power is the "
-    "share of intervals that exclude 0. Failed fits count in 'reps' and in no other figure."
+    "share of intervals that exclude 0. Failed fits count in 'reps' and 'failed' alone."
 )
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -51,7 +51,11 @@ def write_documents(summary: Summary, plan: Plan, folder: Path) -> None:
     remarks, sections = [*_remarks(summary, plan), _LEGEND], list(_sections(summary, list(_HEADINGS)))
     markdown = [*map(_markdown, remarks), *(f"## {_markdown(title)}\n\n{_pipes(rows)}" for title, rows in sections)]
     write_text(folder / "table.md", "\n\n".join(markdown) + "\n")
-    latex = ["% Needs \\usepackage{booktabs}", *map(_latex, remarks), *(_tabular(*section) for section in sections)]
+    latex = [
+        "% Needs \\usepackage{booktabs,graphicx}",
+        *map(_latex, remarks),
+        *(_tabular(*section) for section in sections),
+    ]
     write_text(folder / "table.tex", "\n\n".join(latex) + "\n")
 
 
@@ -137,4 +141,5 @@ def _tabular(title: str, rows: pd.DataFrame) -> str:
     head, *body = (" & ".join(map(_latex, line)) + r" \\" for line in [rows.columns, *rows.to_numpy()])
     opening = [r"\begin{table}[ht]", r"\centering\scriptsize", rf"\caption{{{_latex(title)}}}"]
     tabular = [rf"\begin{{tabular}}{{ll{'r' * (rows.shape[1] - 2)}}}", r"\toprule", head, r"\midrule", *body]
-    return "\n".join([*opening, *tabular, r"\bottomrule", r"\end{tabular}", r"\end{table}"])
+    shrink = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+    return "\n".join([*opening, shrink, *tabular, r"\bottomrule", r"\end{tabular}}", r"\end{table}"])

@@ -60,7 +60,7 @@ def _against_n(rows: pd.DataFrame, title: str, confidence: float, colours: dict[
         bottom.set(xlabel="n", xlim=(oracle.index.min() / 1.25, oracle.index.max() * 1.25))
         bottom.xaxis.set_minor_locator(NullLocator())
     low, high = grid[0, 0].get_ylim()
-    ticks = np.outer(10.0 ** np.arange(-4, 5), [1, 2, 5] if high > 6 * low else [1, 1.5, 2, 3, 4, 5, 7]).ravel()
+    ticks = np.outer(10.0 ** np.arange(-4, 5), [1, 2, 5] if high > 20 * low else [1, 1.5, 2, 3, 4, 5, 7]).ravel()
     grid[0, 0].set(ylabel="RMSE", yticks=ticks[(ticks >= low) & (ticks <= high)])
     grid[0, 0].yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_locator=NullLocator())
     grid[1, 0].set_ylabel("coverage")

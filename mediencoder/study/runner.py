@@ -10,6 +10,7 @@ from mediencoder.errors import InputError
 from mediencoder.execution.executors import execute
 from mediencoder.execution.files import is_vacant, locked
 from mediencoder.execution.progress import tracked
+from mediencoder.simulation.designs import check_size
 from mediencoder.simulation.planted import Source, read_source
 from mediencoder.study.journal import FORMAT_VERSION, JOURNAL, Journal, Record
 from mediencoder.study.plan import Cell, Method, Plan, digest
@@ -19,6 +20,9 @@ from mediencoder.study.replication import replicate
 def run_plan(plan: Plan, folder: Path) -> Journal:
     """Fit whatever the journal in `folder` doesn't hold yet, and journal each fit as it ends."""
     sources = {key: read_source(cell.spec) for key, cell in plan.cells.items() if cell.spec.design == "planted"}
+    if not plan.config.scheduler:
+        for each in plan.cells.values():
+            check_size(each.spec)
     for method in plan.methods.values():
         for part in parts_in(method.settings):
             factory(part)  # a path that can't be imported is bad input, not a failed replication
