@@ -1,5 +1,7 @@
 """Figures for judging the fit."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -26,7 +28,7 @@ def overlap(result: Result) -> Figure:
         for among, level in enumerate(levels):
             counts = np.histogram(chances[result.scores["arm"] == level], edges)[0]
             colour = arm_colour(among)
-            paint = {"facecolor": (colour, 0.25), "edgecolor": colour, "linewidth": 1.2}
+            paint: dict[str, Any] = {"facecolor": (colour, 0.25), "edgecolor": colour, "linewidth": 1.2}
             axes.stairs(counts / counts.sum(), edges, fill=True, label=label(level, 18), **paint)
         axes.set(title=title, xlabel=f"Chance of being in arm {label(levels[arm], 20)}", xlim=(0, 1))
     for axes in panels[::2]:
@@ -91,12 +93,13 @@ def codes(result: Result) -> Figure:
     generator = np.random.default_rng(0)
     shown = generator.permutation(len(arm)) < MOST_POINTS
     for axes, (name, code) in zip(panels, blocks.items(), strict=True):
-        apart = (code.groupby(arm).mean().std() / code.std()).fillna(0).nlargest(2).index
+        # Indicator columns would pile their points up, so they are shown only for want of others.
+        apart = ((code.groupby(arm).mean().std() / code.std()).fillna(0) + 10 * (code.nunique() > 5)).nlargest(2).index
         x = code[apart[0]].to_numpy()
         y = code[apart[1]].to_numpy() if len(apart) > 1 else generator.random(len(arm))
         for k, level in enumerate(levels):
             rows = shown & (arm == level)
-            paint = {"color": arm_colour(k), "alpha": 0.55, "markeredgewidth": 0, "markersize": 4}
+            paint: dict[str, Any] = {"color": arm_colour(k), "alpha": 0.55, "markeredgewidth": 0, "markersize": 4}
             axes.plot(x[rows], y[rows], "o", label=label(level, 18), **paint)
         axes.set(title=f"{name.capitalize()} code", xlabel=f"coordinate {apart[0].rpartition('_')[2]}")
         if len(apart) > 1:

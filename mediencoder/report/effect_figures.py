@@ -35,7 +35,8 @@ def forest(result: Result) -> Figure:
         axes.plot(row["estimate"], y, "o", color=colour, markersize=8, markeredgecolor="white")
         text = f"{number(row['estimate'])} ({interval(row['ci_low'], row['ci_high'])})"
         axes.text(1.02, y, text, transform=axes.get_yaxis_transform(), va="center")
-    known = [(result.truth[name], y - 0.22) for y, name in enumerate(names) if name in (result.truth or {})]
+    truth = result.truth or {}
+    known = [(truth[name], y - 0.22) for y, name in enumerate(names) if name in truth]
     if known:
         axes.plot(*zip(*known, strict=True), "v", color=RED, markersize=5)
     name_rows(axes, [label(name) for name in names])
@@ -48,13 +49,14 @@ def forest(result: Result) -> Figure:
 def paths(result: Result) -> Figure:
     """Treatment, mediators and outcome, with the effect along each route."""
     about, arms = result.about, wording.arms(result)
-    figure = Figure((WIDTH, 2.1 * len(arms)), layout="none")
+    figure = Figure((WIDTH, 2.1 * len(arms)))
     panels = figure.subplots(len(arms), squeeze=False)[:, 0]
     figure.subplots_adjust(0, 0, 1, 1 - 0.12 * wording.is_grave(result) / len(arms), hspace=0.1)
     box = {"boxstyle": "round,pad=0.7", "facecolor": "#f5f7fa", "edgecolor": GREY}
     for axes, arm in zip(panels, arms, strict=True):
         axes.set_axis_off()
-        contrast = f"{label(about['levels'][arm], 18)}\nvs {label(about['levels'][0], 18)}"
+        contrast = f"{label(about['levels'][arm], 18)} vs {label(about['levels'][0], 18)}"
+        contrast = contrast if len(contrast) < 22 else contrast.replace(" vs ", "\nvs ", 1)
         nodes = [
             axes.text(x, y, text, ha="center", va="center", bbox=box)
             for x, y, text in (
@@ -68,7 +70,7 @@ def paths(result: Result) -> Figure:
             arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.8, "mutation_scale": 14, **ends}
             # Drawn last, because a box learns its size only when its text is drawn.
             axes.annotate("", nodes[end].get_position(), nodes[start].get_position(), arrowprops=arrow, zorder=4)
-        for name, y in zip(MAIN, (0.55, 0.3, 0.05), strict=True):
+        for name, y in zip(MAIN, (0.45, 0.29, 0.07), strict=True):
             row = wording.effect(result, name, arm)
             text = f"{name} {number(row['estimate'])} ({interval(row['ci_low'], row['ci_high'])})"
             axes.text(0.5, y, text, ha="center", color={"direct": "#9a6a00"}.get(name, _EFFECT_COLOURS[name]))
@@ -78,8 +80,7 @@ def paths(result: Result) -> Figure:
 def sensitivity(result: Result) -> Figure:
     """The worst-case indirect effect over a hidden confounder's two partial R²."""
     figure, panels = canvas(3.7 * len(result.sensitivity), len(result.sensitivity))
-    sticks = result.yardsticks
-    sticks = sticks.iloc[np.argsort(-strength(sticks["r2_mediators"], sticks["r2_outcome"]).to_numpy())[:3]]
+    sticks = wording.strongest_yardsticks(result, 3)
     for axes, (name, row) in zip(panels, result.sensitivity.iterrows(), strict=True):
         least = min(max(2.5 * row["robustness_value"], 0.05), 0.75)
         reach = [min(max([least, 1.2 * row["robustness_value"], *(1.15 * sticks[side])]), 0.999) for side in sticks]

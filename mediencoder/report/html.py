@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from mediencoder.execution.files import write_text
 from mediencoder.report.figures import FIGURES, svg
@@ -28,6 +28,11 @@ def _shown(value: Any) -> Any:
     return value if isinstance(value, Markup) else printable(value)
 
 
+def _with_keys(message: str) -> Markup:
+    """A warning, with the config keys that it puts in backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(printable(message)))))
+
+
 def write_report(result: Result, path: Path, figures: Path | None = None) -> None:
     """Draw the report to `path`, and each figure as an SVG file into the folder `figures` if one is given."""
     drawings = {name: svg(result, name) for name in FIGURES}
@@ -40,6 +45,7 @@ def write_report(result: Result, path: Path, figures: Path | None = None) -> Non
         lstrip_blocks=True,
     )
     environment.filters["table"] = lambda table: Markup(f'<div class="table">{html_table(table)}</div>')
+    environment.filters["with_keys"] = _with_keys
     page = environment.get_template("report.html.j2").render(
         result=result,
         about=result.about,

@@ -6,13 +6,12 @@ from typing import Any
 import pandas as pd
 
 from mediencoder.inference.effects import main_rows, row_name
-from mediencoder.inference.sensitivity import strength
 from mediencoder.results import wording
 from mediencoder.results.result import Result
 from mediencoder.results.text import interval, number, p_value, percent
 from mediencoder.results.wording import Table
 
-_FIXED, _WHOLE = "{:.2f}".format, "{:,.0f}".format
+_FIXED, _WHOLE = "{:z.2f}".format, "{:,.0f}".format
 
 
 def _table(
@@ -28,19 +27,21 @@ def _table(
 def _mediators(result: Result) -> Table:
     links = [row_name("treatment_link", result.about["levels"], arm) for arm in wording.arms(result)]
     columns: dict[str, Any] = {name: (name.replace("_", " ", 1), _FIXED) for name in links}
+    if len(links) == 1 and not result.mediators["own_treatment_link"].equals(result.mediators["treatment_link"]):
+        columns["own_treatment_link"] = ("own part", _FIXED)
     columns |= {"outcome_link": ("outcome link", number), "loading": ("loading", _FIXED)}
     columns |= {"p_value": ("p", p_value), "q_value": ("q", p_value)}
     note = "The loading is a column's correlation with the combination of mediators that predicts the outcome."
+    if "own_treatment_link" in columns:
+        note += " The own part of the treatment link is what the factors that the mediators share don't explain."
     return _table(
         "Strongest evidence first; all are in mediators.csv", wording.ranked_mediators(result, 12), columns, note
     )
 
 
 def _yardsticks(result: Result) -> Table:
-    sticks = result.yardsticks
-    sticks = sticks.assign(strength=strength(sticks["r2_mediators"], sticks["r2_outcome"])).nlargest(5, "strength")
     rows = []
-    for name, (r2_mediators, r2_outcome, _) in sticks.iterrows():
+    for name, (r2_mediators, r2_outcome) in wording.strongest_yardsticks(result, 5).iterrows():
         ranges = [interval(row.low, row.high) for row in result.bounds(r2_mediators, r2_outcome).itertuples()]
         rows.append([name, percent(r2_mediators), percent(r2_outcome), *ranges])
     header = ["covariate", "R² with mediators", "R² with outcome", *(f"{n} effect" for n in result.sensitivity.index)]
@@ -56,7 +57,7 @@ def report_tables(result: Result) -> dict[str, Table]:
     """Each table, by the name that the template uses."""
     checked, main = result.diagnostics, main_rows(result.about["levels"])
     others = [name for name in result.effects.index if name not in main]
-    one_split = "One split was fitted, so this is unknown; raise `repeats` to measure it."
+    one_split = "One split was fitted, so this is unknown; raise repeats to measure it."
     return {
         "others": wording.effects(result, others, "The other split of the total, the proportion, and each mean θ"),
         "mediators": _mediators(result),

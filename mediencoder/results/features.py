@@ -12,6 +12,7 @@ from mediencoder.fit import Fit, Reduction
 
 NARROW = 50
 MOST_COMPONENTS = 40
+SAMPLED_COLUMNS = 5000
 
 
 def _is_narrow(block: Block) -> bool:
@@ -20,10 +21,10 @@ def _is_narrow(block: Block) -> bool:
 
 
 def _components(reduction: Reduction) -> np.ndarray:
-    """A block's leading principal scores, on the scale where its columns have a mean variance of 1."""
+    """A block's leading principal scores."""
     values = reduction.scores
     if reduction.axes is not None:
-        return values / np.sqrt(np.einsum("ij,ij->j", reduction.axes, reduction.axes, dtype=float))
+        return values.astype(float)
     # The recipe skipped the spectral step, so find the components here, by subspace iteration from a fixed start.
     count = max(min(MOST_COMPONENTS, len(values) // 10, values.shape[1] // 2), 1)
     basis = np.random.default_rng(0).standard_normal((len(values), count + 10), np.float32)
@@ -34,18 +35,22 @@ def _components(reduction: Reduction) -> np.ndarray:
 
 
 def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
-    """The principal scores that stand above the Marchenko–Pastur edge; None for a narrow block.
+    """The directions among the principal scores that many columns share; None for a narrow block.
 
-    Noise components are left out because adjusting for them would tie unrelated columns together.
+    A direction must explain more than any could among independent columns: the Marchenko–Pastur edge at unit
+    variance. The spectral step keeps weaker ones too, but such a one may be a single noisy column, and adjusting
+    for it would hide that column from the screen.
     """
     if _is_narrow(block):
         return None
-    (n, width), scores = block.shape, _components(reduction)
-    variances, real = scores.var(0), np.ones(scores.shape[1], bool)
-    for _ in range(3):
-        noise = (width - variances[real].sum()) / max(width - real.sum(), 1)
-        real = variances > 1.04 * noise * (1 + np.sqrt(width / n)) ** 2
-    return scores[:, real]
+    n, width = block.shape
+    columns = block.columns(np.linspace(0, width - 1, min(width, SAMPLED_COLUMNS)).astype(int))
+    columns = columns - columns.mean(0)
+    basis = np.linalg.qr(_components(reduction))[0]
+    lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
+    correlations = basis.T.astype(np.float32) @ columns / np.where(lengths > 0, lengths, np.inf)
+    directions, sizes, _ = np.linalg.svd(correlations.astype(float), full_matrices=False)
+    return basis @ directions[:, sizes > 1.02 * (1 + np.sqrt(columns.shape[1] / n))]
 
 
 def _usual(choices: Iterable[tuple[int, ...]]) -> np.ndarray:

@@ -70,7 +70,7 @@ def html_table(table: Table) -> str:
         return f"<tr>{''.join(inner)}</tr>"
 
     return (
-        f"<table><caption>{_html(table.title)}</caption><thead>{line('th', table.header)}</thead>"
+        f"<table><caption>{_html(table.title)}</caption><thead>{line('th', table.header) * bool(table.rows)}</thead>"
         f"<tbody>{''.join(line('td', row) for row in table.rows)}</tbody></table>"
         + (f'<p class="note">{_html(table.note)}</p>' if table.note else "")
     )

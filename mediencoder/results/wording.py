@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mediencoder.inference.effects import MAIN, main_rows, row_name
+from mediencoder.inference.sensitivity import strength
 from mediencoder.results.checks import GRAVE
 from mediencoder.results.text import interval, listed, number, p_value, percent
 
@@ -54,6 +55,12 @@ def is_grave(result: "Result") -> bool:
     return any(notice.code == GRAVE for notice in result.warnings)
 
 
+def condition(result: "Result", arm: int) -> str:
+    """An arm in words, such as `dose = high` or `BMI > 30`."""
+    name = result.about["levels"][arm]
+    return f"{result.about['treatment']} {'' if name.startswith(tuple('<>≤≥')) else '= '}{name}"
+
+
 def sample(result: "Result") -> str:
     """Who and what was analysed."""
     about = result.about
@@ -84,7 +91,7 @@ def answer(result: "Result", arm: int) -> str:
         return f"{number(row['estimate'])} ({words}{interval(row['ci_low'], row['ci_high'])})"
 
     sentence = (
-        f"With {about['treatment']} at {about['levels'][arm]} rather than {about['levels'][0]}, {measure} "
+        f"With {condition(result, arm)} rather than {about['levels'][0]}, {measure} "
         f"{about['outcome']} changes by an estimated {amount(total, f'{level(result)} interval ')}"
     )
     if is_grave(result):
@@ -97,14 +104,13 @@ def answer(result: "Result", arm: int) -> str:
 
 def meanings(result: "Result") -> dict[str, str]:
     """What each main effect means."""
-    levels = result.about["levels"]
-    treated = levels[1] if len(levels) == 2 else "the arm in brackets"
-    change = "the change in risk" if result.about["outcome_kind"] == "binary" else "the change in the mean outcome"
+    treated = condition(result, 1) if len(arms(result)) == 1 else "the arm in brackets"
+    reference = condition(result, 0)
+    measure = "risk" if result.about["outcome_kind"] == "binary" else "mean outcome"
     return {
-        "indirect": f"{change} if treatment stayed at {treated} while the mediators moved from their values under "
-        f"{levels[0]} to those under {treated}.",
-        "direct": f"{change} if treatment went from {levels[0]} to {treated} while the mediators stayed as under "
-        f"{levels[0]}.",
+        "indirect": f"the change in the {measure} if everyone had {treated} "
+        f"and only the mediators moved, from their values under {reference} to those under {treated}.",
+        "direct": f"the change if only treatment moved, and the mediators kept their values under {reference}.",
         "total": "the two together.",
     }
 
@@ -138,6 +144,11 @@ def robustness(result: "Result", arm: int) -> str:
     return f"{start}, and one of {percent(row['robustness_value_ci'])} could bring its interval there."
 
 
+def strongest_yardsticks(result: "Result", count: int) -> pd.DataFrame:
+    """The observed covariates that would do the most harm if they were hidden."""
+    return result.yardsticks.iloc[np.argsort(-strength(*result.yardsticks.to_numpy().T), kind="stable")[:count]]
+
+
 def ranked_mediators(result: "Result", count: int) -> pd.DataFrame:
     """The mediators with the strongest evidence."""
     return result.mediators.nsmallest(count, "p_value")
@@ -149,10 +160,11 @@ def discoveries(result: "Result") -> str:
     rate = f"at a false discovery rate of {percent(DISCOVERY_RATE)}"
     if found.empty:
         sentence = f"No single mediator stands out {rate}."
-        if len(result.mediators) == 1:
+        mediated = any(effect(result, "indirect", arm)["p_value"] < DISCOVERY_RATE for arm in arms(result))
+        if len(result.mediators) == 1 or is_grave(result) or not mediated:
             return sentence
         heaviest = [str(name) for name in result.mediators["loading"].abs().nlargest(3).index]
-        return f"{sentence} They may still act together; those with the largest loadings are {listed(heaviest)}."
+        return f"{sentence} If they act together, those most involved are {listed(heaviest)}."
     return f"Named {rate}: {listed([str(name) for name in found.index], 8)}."
 
 

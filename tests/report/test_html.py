@@ -56,6 +56,7 @@ def test_the_report_has_every_part_and_warns_above_the_numbers(awkward):
     assert page.count("<svg") == len(FIGURES)
     for words in ("Risk ratios", "difference between subgroups", "rows used", "don&#39;t add up", "arXiv:2606.30648"):
         assert words in page
+    assert "&lt;code" not in page
     assert page.index("poor_overlap") < page.index('class="answer"') < page.index("<svg")
 
 
@@ -120,7 +121,7 @@ def chromium(tmp_path):
 def test_chromium_shows_names_as_text_and_prints(awkward, chromium, tmp_path):
     dom = chromium(awkward / "report.html", "--dump-dom", f"--print-to-pdf={tmp_path / 'report.pdf'}")
     assert "<i " not in dom
-    assert dom.count("</svg><figcaption>") == len(FIGURES)
+    assert len(re.findall(r"</svg>\s*<figcaption>", dom)) == len(FIGURES)
     assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 12
 
 

@@ -122,6 +122,14 @@ def test_the_screen_keeps_its_rate_and_power_on_sparse(analysed, simulated):
     assert np.mean(power) > 0.8
 
 
+def test_a_column_that_shares_nothing_is_not_mistaken_for_a_factor(analysed):
+    study, rng = cohort(shift=1), np.random.default_rng(1)
+    others = rng.normal(size=(600, 3)) @ rng.normal(size=(3, 80)) + 0.5 * rng.normal(size=(600, 80))
+    table = analysed(replace(study, mediators=Block.of(np.hstack([study.mediators.source, others])))).mediators
+    assert list(table.index[table.q_value < 0.05]) == [0]
+    assert table.outcome_link[0] == pytest.approx(study.mediators.source.std(), rel=0.15)
+
+
 def test_the_screen_finds_its_own_factors_without_the_spectral_step(analysed, simulated):
     study = simulated("sparse", n=600, q=200).study
     with_step, without = (analysed(study, spectral={"enabled": enabled}).mediators for enabled in (True, False))
