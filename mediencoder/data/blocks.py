@@ -1,6 +1,7 @@
 """From pieces to the covariate, exact and mediator blocks."""
 
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -38,10 +39,6 @@ def _block(panels: list[Panel], names: list[str], n: int) -> Block:
     for slab in lazy.slabs():
         values[:, slab] = lazy.columns(slab)
     return Block(values, names)
-
-
-def _in_memory(columns: np.ndarray) -> Panel:
-    return Panel(columns.astype(np.float32), np.arange(columns.shape[0]), np.arange(columns.shape[1]))
 
 
 def _names(parts: list[Cleaned]) -> list[str]:
@@ -87,6 +84,49 @@ def _record(role: str, parts: list[Cleaned], n: int, ledger: Ledger) -> None:
         )
 
 
+@dataclass
+class _Draft:
+    """The blocks' panels and names, while made columns are added to them."""
+
+    n: int
+    panels: dict[str, list[Panel]]
+    names: dict[str, list[str]]
+    preprocessing: dict[str, Any]
+    ledger: Ledger
+
+    def _add(self, role: str, columns: np.ndarray, labels: list[str], noun: str, description: str) -> None:
+        self.panels[role].append(Panel(columns.astype(np.float32), np.arange(self.n), np.arange(len(labels))))
+        self.names[role] += labels
+        self.ledger.counts["read_as"][role][counted(len(labels), noun)] = description
+
+    def expand(self, expand: Expand) -> None:
+        names = self.names["covariates"]
+        if not 1 <= len(names) <= 4 * NARROW:
+            raise InputError(
+                f"`expand` applies to 1 to {4 * NARROW} covariates, and there are {len(names):,}. Remove it."
+            )
+        values = _block(self.panels["covariates"], names, self.n).columns().astype(float)
+        made, labels, self.preprocessing["covariates"]["expansion"] = terms.expansion(values, names, expand)
+        self._add("covariates", made, labels, "added term", "powers and interactions")
+
+    def mark_missing(self, role: str, parts: list[Cleaned], arms: np.ndarray, outcome: np.ndarray) -> None:
+        marks, labels, origins = terms.indicators(parts)
+        if not labels:
+            return
+        # Indicators must not be what tips a narrow block into being compressed.
+        target = "exact" if len(self.names[role]) <= NARROW < len(self.names[role]) + len(labels) else role
+        self._add(target, np.column_stack(marks), labels, "added indicator", f"of missingness: {some(labels)}")
+        if target == role:
+            self.preprocessing[role]["indicators"] = [list(origin) for origin in origins]
+        if abs(terms.link_with_outcome(marks, arms, outcome)) > 3:
+            self.ledger.warn(
+                "missingness_predicts_outcome",
+                "Whether covariates are missing predicts the outcome. If they went missing at baseline, adjusting "
+                "for that is right. If the outcome could have caused it, the indicators of missingness weaken "
+                "every effect: set `missing: {indicators: false}`.",
+            )
+
+
 def build_blocks(
     pieces: dict[str, list[Piece]],
     arms: np.ndarray,
@@ -108,30 +148,12 @@ def build_blocks(
     for role in parts:
         _record(role, parts[role], n, ledger)
 
+    draft = _Draft(n, panels, names, preprocessing, ledger)
     if expand != Expand():
-        if not names["covariates"] or len(names["covariates"]) > 4 * NARROW:
-            raise InputError(
-                f"`expand` applies to between 1 and {4 * NARROW} covariates, "
-                f"and there are {len(names['covariates']):,}. Remove it."
-            )
-        values = _block(panels["covariates"], names["covariates"], n).columns().astype(float)
-        made, labels, preprocessing["covariates"]["expansion"] = terms.expansion(values, names["covariates"], expand)
-        panels["covariates"].append(_in_memory(made))
-        names["covariates"] += labels
-        ledger.counts["read_as"]["covariates"][counted(len(labels), "added term")] = "powers and interactions"
+        draft.expand(expand)
     for role in ("covariates", "exact") if missing.indicators else ():
-        few = sum(len(part.piece.columns) for part in parts[role]) <= 2 * NARROW
-        marks, labels, origins = terms.indicators(parts[role]) if few else ([], [], [])
-        # Indicators must not be what tips a narrow block into being compressed.
-        target = "exact" if len(names[role]) <= NARROW < len(names[role]) + len(labels) else role
-        if labels:
-            panels[target].append(_in_memory(np.column_stack(marks)))
-            names[target] += labels
-            ledger.counts["read_as"][target][counted(len(labels), "added indicator")] = (
-                f"of missingness: {some(labels)}"
-            )
-            if target == role:
-                preprocessing[role]["indicators"] = [list(origin) for origin in origins]
+        if sum(len(part.piece.columns) for part in parts[role]) <= 2 * NARROW:
+            draft.mark_missing(role, parts[role], arms, outcome)
     digests = {
         role if len(parts[role]) == 1 else f"{role} {i + 1}": part.digest
         for role in parts

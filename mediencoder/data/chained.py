@@ -10,7 +10,7 @@ SWEEPS = 10
 def _redraw(
     table: np.ndarray, absent: np.ndarray, group: np.ndarray, discrete: bool, gram: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """New values for the rows `absent` of the columns `group`, from a Bayesian ridge regression on all others."""
+    """New values for the rows `absent` of the columns `group`, from a ridge regression on all others."""
     others = np.setdiff1d(np.arange(table.shape[1]), group)
     unknown = table[absent]
     known, n = gram - unknown.T @ unknown, int((~absent).sum())
@@ -23,11 +23,21 @@ def _redraw(
     weights[group], weights[others] = 1.0, -slopes[:, 0]
     residuals = (table @ weights)[~absent]
     residuals *= np.sqrt(n / max(n - len(others) + ridge * np.trace(inverse), 1))
-    # Drawing the slopes too keeps the imputed values from being surer than the data are.
-    slopes = slopes[:, 0] + residuals.std() * np.linalg.cholesky((inverse + inverse.T) / 2) @ rng.normal(
-        size=len(others)
-    )
-    return (unknown[:, others] @ slopes + rng.choice(residuals, len(unknown)))[:, None]
+    strongest = others[np.argsort(-np.abs(slopes[:-1, 0]), kind="stable")]
+    noise = _balanced(rng.choice(residuals, len(unknown)), unknown[:, [-1, *strongest]], residuals.std())
+    return unknown[:, others] @ slopes + noise[:, None]
+
+
+def _balanced(noise: np.ndarray, predictors: np.ndarray, spread: float) -> np.ndarray:
+    """Noise of that spread, uncorrelated with as many of the first predictors as its length allows.
+
+    One imputed data set is analysed, so chance correlations in the draws would be error that no interval shows.
+    """
+    if len(noise) < 6:
+        return noise
+    basis = np.linalg.qr(predictors[:, : len(noise) // 2])[0]
+    noise = noise - basis @ (basis.T @ noise)
+    return noise * spread / noise.std() if noise.std() > 1e-6 * spread else noise
 
 
 def chained(values: np.ndarray, categories: Sequence[np.ndarray], rng: np.random.Generator) -> np.ndarray:

@@ -33,7 +33,7 @@ def recorded(part: Cleaned) -> dict[str, Any]:
     """What `apply` needs to know of one piece, as arrays and plain values."""
     piece, whole, panel = part.piece, part.whole, part.whole.panel
     # One byte string, since an array of text is as wide in every entry as in its longest.
-    names = "\0".join(piece.table.names[j] for j in piece.columns.tolist()).encode(errors="replace")
+    names = "\0".join([piece.table.names[j] for j in piece.columns.tolist()]).encode(errors="replace")
     optional = {"undetected": panel.undetected, "shift": panel.shift, "scale": panel.scale}
     return {
         "names": np.frombuffer(names, np.uint8),

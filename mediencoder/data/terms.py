@@ -22,6 +22,16 @@ def indicators(parts: list[Cleaned]) -> tuple[list[np.ndarray], list[str], list[
     return [entry[0] for entry in found.values()], [e[1] for e in found.values()], [e[2] for e in found.values()]
 
 
+def link_with_outcome(marks: list[np.ndarray], arms: np.ndarray, outcome: np.ndarray) -> float:
+    """The z score of the outcome's correlation, within arms, with a subject's number of missing covariates."""
+    known = ~np.isnan(outcome)
+    arms = arms[known]
+    count, value = (
+        v - (np.bincount(arms, v) / np.bincount(arms))[arms] for v in (np.sum(marks, axis=0)[known], outcome[known])
+    )
+    return float(count @ value / max(np.linalg.norm(count) * value.std(), 1e-300))
+
+
 def products(standardised: np.ndarray, factors: list[list[int]]) -> np.ndarray:
     """For each list of columns, their product."""
     return np.array([standardised[:, term].prod(axis=1) for term in factors]).reshape(-1, len(standardised)).T
