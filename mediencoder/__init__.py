@@ -1,10 +1,10 @@
 """Causal mediation analysis with thousands of noisy mediators and covariates."""
 
 import importlib
-import warnings
 from typing import TYPE_CHECKING, Any
 
 from mediencoder.errors import FitError, InputError
+from mediencoder.execution.caller import caller_undisturbed
 
 if TYPE_CHECKING:
     from mediencoder.model import MediEncoder
@@ -27,7 +27,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    with warnings.catch_warnings():  # NumPy and SciPy add filters as they are imported
+    with caller_undisturbed():
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

@@ -1,30 +1,13 @@
 """The Python entry point."""
 
 import os
-import random
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
-
-import numpy as np
 
 from mediencoder.config.loading import settings_from
 from mediencoder.data.arrays import study_from_arrays
+from mediencoder.execution.caller import caller_undisturbed
 from mediencoder.results.result import Result
 from mediencoder.runs.analysis import analyse
-
-
-@contextmanager
-def _caller_undisturbed() -> Iterator[None]:
-    """Put back the global state that libraries touch, some of them just by being imported."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()
-    try:
-        with warnings.catch_warnings():
-            yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)
 
 
 class MediEncoder:
@@ -113,7 +96,7 @@ class MediEncoder:
         FitError
             If training breaks down.
         """
-        with _caller_undisturbed():
+        with caller_undisturbed():
             study = study_from_arrays(
                 covariates=covariates,
                 treatment=treatment,

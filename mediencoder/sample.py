@@ -8,6 +8,7 @@ import pandas as pd
 
 from mediencoder.config.loading import parse
 from mediencoder.config.simulate import Simulate
+from mediencoder.execution.caller import caller_undisturbed
 from mediencoder.simulation import designs
 
 
@@ -40,7 +41,8 @@ def simulate(design: str, *, seed: int = 0, **options: Any) -> Sample:
     >>> sample = simulate("cubic", n=300, p=100, q=60)
     >>> result = MediEncoder().fit(**sample.data)
     """
-    simulated = designs.simulate(parse(Simulate, {"design": design, **options}, "simulate"), seed)
+    with caller_undisturbed():
+        simulated = designs.simulate(parse(Simulate, {"design": design, **options}, "simulate"), seed)
     study = simulated.study
     optional = {
         "clusters": study.clusters,

@@ -35,14 +35,17 @@ one, two = (
     for workers in (1, 2)
 )
 assert one.effects.equals(two.effects)
+one.save("../saved")
 changed = [name for name, value in state().items() if value != before[name]]
 assert not changed, changed
 """
 
 
 def test_a_plain_script_can_fit_and_is_left_as_it_was(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
-    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    folder = tmp_path / "work"
+    folder.mkdir()
+    (folder / "script.py").write_text(SCRIPT)
+    done = subprocess.run([sys.executable, "script.py"], cwd=folder, capture_output=True, text=True, timeout=300)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 

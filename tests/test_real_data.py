@@ -62,12 +62,12 @@ DATA = {
 
 @pytest.fixture
 def run(shared_data, tmp_path):
-    def train(name):
+    def train(name, **settings):
         (tmp_path / "data").mkdir()
         for file in (shared_data / name).iterdir():
             (tmp_path / "data" / file.name).symlink_to(file)
         config = tmp_path / "data" / "config.yaml"
-        config.write_text(yaml.safe_dump({"data": DATA[name], "output": str(tmp_path / "run")}))
+        config.write_text(yaml.safe_dump({"data": DATA[name], "output": str(tmp_path / "run"), **settings}))
         assert main(["train", str(config)]) == 0
         return load_result(tmp_path / "run")
 
@@ -108,12 +108,12 @@ def test_yachida_is_joined_by_id_and_matches_the_regression_total(run):
 
 
 def test_wang_runs_with_its_missing_values_and_warns_first_of_overlap(run):
-    result = run("wang")
+    result = run("wang", repeats=2)
     assert codes(result)[0] == "poor_overlap"
     assert {"rows_dropped", "values_imputed"} <= set(codes(result))
 
 
 def test_qmdiab_runs_with_five_times_more_columns_than_rows(run):
-    result = run("qmdiab")
+    result = run("qmdiab", repeats=2)
     assert len(result.mediators) == 1524
     assert holds(result, "total", 0.108)

@@ -51,7 +51,7 @@ def read_overrides(flags: Sequence[str]) -> dict[str, Any]:
             raise InputError(f"{name} needs a value, as in {name} VALUE.")
         keys = name[2:].replace("-", "_").split(".")
         is_name = keys[-1] in ("output", "design") and text != ""
-        value = text if is_name else from_yaml(text, name)
+        value: Any = text if is_name else from_yaml(text, name)
         for key in reversed(keys):
             value = {key: value}
         overrides = merged(overrides, value)

@@ -45,6 +45,7 @@ def _serve(work: Work, units: list[Any], pipe: Connection, parent: int) -> None:
                 reply = cloudpickle.dumps((work(unit), None))
             except Exception as error:
                 reply = cloudpickle.dumps((None, _portable(error)))
+            print(end="", flush=True)  # a worker is killed when it is done, and would lose what a unit printed
             pipe.send_bytes(reply)
 
 
