@@ -66,8 +66,8 @@ class Published:
         draw = {"linear": _linear, "smooth": _smooth}.get(spec.design, _cubic)
         covariates, mediators = draw(p, rng), draw(q, rng)
         return [
-            lambda factors: covariates(np.float32(np.sqrt(3) * factors)),
-            lambda factors: mediators(np.float32((factors - centre) / spread)),
+            lambda factors: covariates((np.sqrt(3) * factors).astype(np.float32)),
+            lambda factors: mediators(((factors - centre) / spread).astype(np.float32)),
         ]
 
 

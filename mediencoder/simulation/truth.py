@@ -41,7 +41,7 @@ def oracle_scores(law: Law, link: Link, subjects: Subjects) -> np.ndarray:
 
 def effects_of(theta: np.ndarray, levels: tuple[str, ...]) -> dict[str, float]:
     """Every row of `effects`, from θ in the order of `pairs_of`."""
-    effects = {}
+    effects: dict[str, float] = {}
     for arm in range(1, len(levels)):
         t00, (t11, t10, t01) = theta[0], theta[3 * arm - 2 : 3 * arm + 1]
         rows = {
