@@ -1,5 +1,6 @@
 """From pandas or NumPy data to a Study."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
@@ -12,10 +13,10 @@ from mediencoder.config.data import Expand, Grouping, Outcome, Treatment
 from mediencoder.config.missing import Missing
 from mediencoder.data.assembly import Inputs, assemble
 from mediencoder.data.cells import Notation, spelled
+from mediencoder.data.column import Column
 from mediencoder.data.join import check_unique
 from mediencoder.data.ledger import Ledger
-from mediencoder.data.pieces import Piece
-from mediencoder.data.roles import Column
+from mediencoder.data.pieces import NARROW, Piece
 from mediencoder.data.study import Study
 from mediencoder.data.table import Table, as_ids, from_array, from_frame
 from mediencoder.data.wording import counted, some
@@ -75,6 +76,24 @@ def _aligned(given: dict[str, Any], tables: dict[str, Table]) -> tuple[np.ndarra
     return ids, rows
 
 
+def _check_roles(tables: dict[str, Table], rows: dict[str, np.ndarray]) -> None:
+    """Refuse a column that was passed in two roles under one name."""
+    keys = [
+        key
+        for key in ("treatment", "outcome", "mediators", "covariates", "exact")
+        if key in tables and tables[key].named
+    ]
+    for one, other in itertools.combinations(keys, 2):
+        if (one, other) == ("covariates", "exact"):
+            continue
+        for name in sorted(set(tables[one].names).intersection(tables[other].names))[:NARROW]:
+            first, second = (tables[key].values[rows[key], tables[key].position(name, key)] for key in (one, other))
+            if len(np.unique(first)) > 1 and np.array_equal(first, second, equal_nan=True):
+                raise InputError(
+                    f"The column {name!r} has two roles: it is in both {one} and {other}. Drop it from one."
+                )
+
+
 def _is_names(value: Any, n: int) -> bool:
     listed = isinstance(value, list | tuple) and len(value) != n and all(isinstance(item, str) for item in value)
     return isinstance(value, str) or listed
@@ -131,6 +150,7 @@ def study_from_arrays(
     if not n or not tables["mediators"].names:
         raise InputError("The data are empty: there must be subjects, and at least one mediator.")
     ids, rows = _aligned(required | optional, tables)
+    _check_roles(tables, rows)
 
     def vector(key: str, name: str | None = None) -> Column:
         table = tables[key]

@@ -8,14 +8,14 @@ import numpy as np
 
 from mediencoder.config.data import Expand, Grouping, Outcome, Treatment
 from mediencoder.config.missing import Missing
-from mediencoder.data import roles
+from mediencoder.data import design, roles
 from mediencoder.data.block import Block
 from mediencoder.data.blocks import build_blocks
+from mediencoder.data.column import ABSENT, Column
 from mediencoder.data.copies import warn_of_copies
 from mediencoder.data.join import canonical_order
 from mediencoder.data.ledger import Ledger
 from mediencoder.data.pieces import NARROW, Piece
-from mediencoder.data.roles import Column
 from mediencoder.data.study import Study
 from mediencoder.data.wording import counted, some
 from mediencoder.errors import InputError
@@ -107,12 +107,12 @@ def assemble(inputs: Inputs, missing: Missing, ledger: Ledger) -> Study:
     outcome, unlisted, outcome_read_as = roles.read_outcome(*inputs.outcome, ledger)
     ledger.drop_rows(arms == roles.UNLISTED, "in neither the treated nor the control levels")
     ledger.drop_rows(unlisted, "whose outcome is under neither `event` nor `no_event`")
-    for role, absent in (("treatment", arms == roles.ABSENT), ("outcome", np.isnan(outcome))):
+    for role, absent in (("treatment", arms == ABSENT), ("outcome", np.isnan(outcome))):
         ledger.count("values_missing", role, (absent & ledger.kept).sum())
-    _drop_or_refuse(arms == roles.ABSENT, treatment, "without a treatment", missing, ledger)
+    _drop_or_refuse(arms == ABSENT, treatment, "without a treatment", missing, ledger)
     if missing.outcome == "drop":
         _drop_or_refuse(np.isnan(outcome), response, "without an outcome", missing, ledger)
-    weights = roles.read_weights(inputs.weights, ledger) if inputs.weights else None
+    weights = design.read_weights(inputs.weights, ledger) if inputs.weights else None
     if missing.method != "impute":
         _complete_rows(inputs.pieces, missing, ledger)
 
@@ -128,13 +128,13 @@ def assemble(inputs: Inputs, missing: Missing, ledger: Ledger) -> Study:
             "assumes that response depends only on treatment, covariates and mediators.",
         )
     if inputs.prevalence is not None:
-        weights = roles.case_control_weights(outcome, inputs.prevalence, response)
+        weights = design.case_control_weights(outcome, inputs.prevalence, response)
         ledger.counts["prevalence"] = inputs.prevalence
     if weights is not None:
         weights = weights / weights.max()
         weights /= weights.mean()
-    clusters = roles.read_clusters(inputs.clusters, used) if inputs.clusters else None
-    subgroups = {column.name: roles.read_subgroups(column, rule, used, arms) for column, rule in inputs.subgroups}
+    clusters = design.read_clusters(inputs.clusters, used) if inputs.clusters else None
+    subgroups = {column.name: design.read_subgroups(column, rule, used, arms) for column, rule in inputs.subgroups}
     ledger.counts["read_as"]["outcome"] = {response.name: outcome_read_as}
 
     pieces = {role: [piece.on(used) for piece in listed] for role, listed in inputs.pieces.items()}

@@ -72,6 +72,11 @@ def _record(role: str, parts: list[Cleaned], n: int, ledger: Ledger) -> None:
             if len(piece.columns) <= NARROW:
                 how = f"{len(levels)} levels: {some(levels, 8)}" if levels else number
                 read_as[name] = how + (f"; {part.absent[j]:,} missing" if part.absent[j] else "")
+    if mostly := [name for name, count in incomplete.items() if count > n / 2]:
+        ledger.warn(
+            "mostly_missing",
+            f"More than half the values of {some(mostly)} are missing, so the adjustment for them rests on imputation.",
+        )
     if total := sum(incomplete.values()):
         worst = max(incomplete, key=incomplete.__getitem__)
         ledger.count("values_imputed", role, total)

@@ -155,6 +155,12 @@ def clean(piece: Piece, role: str, missing: Missing, ledger: Ledger) -> Cleaned:
         scale = np.where(awkward & ((spread > 1e9) | (spread < 1e-9)), spread, 1.0)
         whole = replace(whole, panel=replace(panel, shift=shift, scale=scale))
         ledger.count("columns_rescaled", role, awkward.sum())
+        ledger.warn(
+            "columns_rescaled",
+            f"{whole.source}: {some([whole.names[j] for j in np.flatnonzero(awkward)])} had values too extreme for "
+            f"single precision (up to {np.fmax(-low, high)[awkward].max():.3g}), and were shifted or rescaled. That "
+            "changes no effect, but check that no such value is a code for missing.",
+        )
         precision = np.finfo(panel.raw(slice(0, 1)).dtype).eps
         if len(coarse := np.flatnonzero(awkward & (spread < 50 * precision * np.abs(middle)))):
             ledger.warn(

@@ -72,11 +72,11 @@ def _layout(path: Path, options: Reading, decode: Decoder) -> Layout:
         if not sample and (stated := re.fullmatch(rb'"?sep=(.)"?[,;\t]*', line)):
             separator = separator or decode(stated[1])
             continue
+        if re.match(rb"#(?!\d)", line) and len(sample) == 1 and options.skip is None and sample[0][1].startswith("#"):
+            sample, size = [], 0  # of a run of comments, only the last can be the header
         sample.append((number, decode(line)))
-        size += len(line) * (not line.startswith(b"#"))
-        if len(sample) >= SAMPLE_ROWS + 3 * sum(text.startswith("#") for _, text in sample[:500]):
-            break
-        if size > _SAMPLE_BYTES and len(sample) >= 5:
+        size += len(line)
+        if len(sample) >= SAMPLE_ROWS or (size > _SAMPLE_BYTES and len(sample) >= 5):
             break
     if not sample:
         raise InputError(f"{path.name} is empty. Export it again.")
@@ -90,8 +90,9 @@ def _layout(path: Path, options: Reading, decode: Decoder) -> Layout:
     header = find_header(rows, notation) if options.skip is None else 0
     names = column_names(rows[header], rows[header + 1 :], path.name)
     cells = [cell for row in rows[header + 1 :] if len(row) >= len(names) for cell in row[: len(names)]]
-    is_text = notation.numbers(pa.array(cells, pa.string()))[1].reshape(-1, len(names)).any(axis=0)
-    return Layout(separator, notation, sample[header][0], names, frozenset(np.flatnonzero(is_text).tolist()))
+    is_text = notation.numbers(pa.array(cells, pa.string()))[1].reshape(-1, len(names))
+    text = np.flatnonzero(is_text.sum(axis=0) > len(is_text) / 4)
+    return Layout(separator, notation, sample[header][0], names, frozenset(text.tolist()))
 
 
 def _parse(runs: list[bytes], width: int, layout: Layout, dtype: type) -> Parsed:
@@ -179,7 +180,7 @@ def _read(path: Path, options: Reading, layout: Layout, text: set[int], decode: 
 
         def submit() -> None:
             limits.check_shape(len(outside), width, path.name)
-            limits.check_memory(len(outside) * (4 * width + 8 * len(outside[0])), path.name)
+            limits.check_memory(len(outside) * (4 * width + 64 * len(outside[0])), path.name)
             if start < stop:
                 dtype = np.float64 if len(outside) * width <= FLOAT64_CELLS else np.float32
                 batches.append(pool.submit(_parse, runs, stop - start, layout, dtype))

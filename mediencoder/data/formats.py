@@ -1,12 +1,9 @@
 """Reading a file of any supported format into a Table."""
 
-import importlib
 import io
 import warnings
-import zipfile
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,20 +11,15 @@ import pyarrow as pa
 
 from mediencoder.config.data import Reading
 from mediencoder.data import limits
-from mediencoder.data.cells import Notation, decimal_mark, spelled, tidy
+from mediencoder.data.cells import Notation, tidy
 from mediencoder.data.delimited import read_delimited
-from mediencoder.data.layout import SAMPLE_ROWS, column_names, fields, find_header
+from mediencoder.data.extras import library
+from mediencoder.data.layout import fields
 from mediencoder.data.streams import Decoder, chunks, line_batches
 from mediencoder.data.table import Table, as_ids, from_frame
 from mediencoder.data.wording import some
-from mediencoder.errors import InputError, Notice
-
-
-def _library(name: str, path: Path) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise InputError(f"Reading {path.name} needs {name}. Run: pip install 'mediencoder[formats]'") from error
+from mediencoder.data.workbooks import read_workbook
+from mediencoder.errors import InputError
 
 
 def _notation(options: Reading) -> Notation:
@@ -38,49 +30,6 @@ def read_lines(path: Path) -> list[str]:
     """The entries of a file that has one a line."""
     decode = Decoder(path.name)
     return [tidy(decode(line)).strip('"') for batch in line_batches(path) for line in batch if line.strip()]
-
-
-def _excel(path: Path, options: Reading, as_text: Collection[str]) -> Table:
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            expanded = sum(member.file_size for member in archive.infolist())
-        limits.check_expansion(expanded, path.stat().st_size, path.name)
-        limits.check_memory(4 * expanded, path.name)
-    with _library("python_calamine", path).CalamineWorkbook.from_path(str(path)) as book:
-        if options.sheet is not None and options.sheet not in book.sheet_names:
-            raise InputError(f"{path.name} has no sheet {options.sheet!r}. Its sheets are {some(book.sheet_names)}.")
-        sheets = [book.get_sheet_by_name(name) for name in ([options.sheet] if options.sheet else book.sheet_names)]
-    sheets = [sheet for sheet in sheets if sheet.height > 1] or sheets[:1]
-    tables = [sheet for sheet in sheets if sheet.width > 1] or sheets
-    if len(tables) > 1:
-        wanted = {name.casefold() for name in as_text}
-        found = [wanted & {tidy(spelled(c)).casefold() for r in s.to_python(nrows=20) for c in r} for s in tables]
-        best = [sheet for sheet, names in zip(tables, found, strict=True) if len(names) == max(map(len, found))]
-        if len(best) > 1:
-            raise InputError(f"{path.name} has the sheets {some([s.name for s in best])}. Choose one with `sheet`.")
-        tables = best
-    stored = tables[0].to_python(skip_empty_area=options.skip is None)[options.skip :]
-    stored = [row for row in stored if any(tidy(spelled(cell)) for cell in row)]
-    if not stored:
-        raise InputError(f"{path.name} is empty. Export it again.")
-    sample = [[spelled(cell) for cell in row] for row in stored[:SAMPLE_ROWS]]
-    typed = (cell for row in stored[:SAMPLE_ROWS] for cell in row if isinstance(cell, str))
-    notation = Notation(options.decimal or decimal_mark(typed), options.missing_values)
-    header = find_header(sample, _notation(options)) if options.skip is None else 0
-    names = column_names(sample[header], sample[header + 1 :], path.name)
-    table = Table(path.name, names, np.empty((len(stored) - header - 1, len(names))))
-    for j, column in enumerate(zip(*stored[header + 1 :], strict=True)):
-        if all(type(cell) is float for cell in column):
-            table.values[:, j] = column
-        else:
-            point = notation.decimal or "."
-            cells = [spelled(cell).replace(".", point) if type(cell) is float else spelled(cell) for cell in column]
-            table.fill(j, cells, notation, keep=True)
-    table.blank(notation)
-    if len(sheets) > 1:
-        message = f"{path.name} has several sheets, and {tables[0].name!r} was read. Choose another with `sheet`."
-        table.notices.append(Notice("sheet_chosen", message))
-    return table
 
 
 def _parquet(path: Path, options: Reading, as_text: Collection[str]) -> Table:
@@ -116,14 +65,14 @@ def _npy(path: Path, options: Reading, as_text: Collection[str]) -> Table:
     if options.missing_values:
         raise InputError(f"{path.name}: `missing_values` isn't supported for .npy files. Store missing values as NaN.")
     values = values.reshape(len(values), -1)
-    limits.check_shape(*values.shape, path.name)
+    limits.check_shape(len(values), values.shape[1], path.name)
     return Table(path.name, list(map(str, range(values.shape[1]))), values, named=False)
 
 
 def _statistical(path: Path, options: Reading, as_text: Collection[str]) -> Table:
     """Stata, SPSS and SAS. A fully labelled column keeps its codes as numbers and its labels as text."""
     suffix = path.suffix.lower()[1:]
-    read = getattr(_library("pyreadstat", path), "read_" + {"zsav": "sav", "xpt": "xport"}.get(suffix, suffix))
+    read = getattr(library("pyreadstat", path), "read_" + {"zsav": "sav", "xpt": "xport"}.get(suffix, suffix))
     about = read(str(path), metadataonly=True)[1]
     limits.check_memory(24 * (about.number_rows or 0) * about.number_columns, path.name)
     frame, about = read(str(path), **({"encoding": options.encoding} if options.encoding else {}))
@@ -143,7 +92,7 @@ def _rds(path: Path, options: Reading, as_text: Collection[str]) -> Table:
         limits.check_memory(3 * content.tell(), path.name)
         content.write(chunk)
     content.seek(0)
-    stored = _library("rdata", path).read_rds(content)
+    stored = library("rdata", path).read_rds(content)
     if getattr(stored, "ndim", 0) != 2:
         raise InputError(f"{path.name} holds neither a data frame nor a matrix. In R, saveRDS(as.data.frame(x), ...).")
     if isinstance(stored, np.ndarray):
@@ -158,8 +107,8 @@ def _rds(path: Path, options: Reading, as_text: Collection[str]) -> Table:
 
 
 def _h5ad(path: Path, options: Reading, annotations: bool) -> Table:
-    read = _library("anndata.io", path).read_elem
-    with _library("h5py", path).File(path, "r") as file:
+    read = library("anndata.io", path).read_elem
+    with library("h5py", path).File(path, "r") as file:
         sizes: list[int] = []
         file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
         limits.check_expansion(sum(sizes), path.stat().st_size, path.name)
@@ -197,7 +146,7 @@ def _geo_samples(path: Path, options: Reading) -> Table | None:
 
 
 _READERS: dict[str, Callable[[Path, Reading, Collection[str]], Table]] = {
-    **dict.fromkeys([".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"], _excel),
+    **dict.fromkeys([".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"], read_workbook),
     **dict.fromkeys([".parquet", ".pq"], _parquet),
     **dict.fromkeys([".feather", ".arrow"], _feather),
     **dict.fromkeys([".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"], _statistical),

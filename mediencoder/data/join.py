@@ -60,7 +60,7 @@ def _transposed(table: Table, wanted: set[str]) -> Table:
             table.numbers(j)
         ids[j] = ""
     if column is None:
-        names = list(as_ids(range(len(table))) if table.labels is None else table.labels)
+        names = list(table.ids(None))
     else:
         names, ids[column] = list(table.cells(column)), ""
     turned = Table(table.source, names, table.values.T, labels=ids, notices=table.notices)
@@ -133,7 +133,7 @@ def _by_id(table: Table, source: Source, main: Table, ids: np.ndarray, id_name: 
     wanted = set(ids) - {""}
     named = table.position(source.id, "id") if source.id else table.find(id_name) if id_name and table.named else None
     column = _label_column(table) if named is None else named
-    down = _respelled(as_ids(table.labels) if column is None else table.ids(column), wanted, table)
+    down = _respelled(table.ids(column), wanted, table)
     if source.ids or source.features_in == "columns" or (named is not None and wanted <= set(down)):
         across = as_ids([])
     else:
@@ -147,7 +147,7 @@ def _by_id(table: Table, source: Source, main: Table, ids: np.ndarray, id_name: 
     shown, theirs = some(table.names, 3), down
     if len(across) and (source.features_in == "rows" or in_header > in_rows):
         table, column = _transposed(replace(table, names=list(across)), wanted), None
-        theirs = as_ids(table.labels)
+        theirs = table.ids(None)
     check_unique(theirs, table.source)
     known = np.flatnonzero(theirs != "")
     found = pd.Index(theirs[known]).get_indexer(pd.Index(ids))
@@ -178,7 +178,7 @@ def join(table: Table, source: Source, main: Table, ids: np.ndarray | None, id_n
                 "can't be paired by position. Give both an id column."
             )
         column = None if bare or id_name is None else table.find(id_name)
-        if column is not None and not np.array_equal(table.ids(column), ids):
+        if column is not None and ids is not None and not np.array_equal(table.ids(column), ids):
             raise InputError(f"{table.where(column)} holds other ids than the table's rows. Remove `by_position`.")
         return Joined(table, np.arange(len(main)), column)
     if ids is None:

@@ -42,7 +42,7 @@ def find_header(rows: Sequence[Sequence[str]], notation: Notation) -> int:
             continue
         # An unnamed id column leaves the header one cell short, and its ids may be the only text below.
         next_is_names = all(notation.number(cell) is None for cell in rows[i + 1][:200] if cell.strip())
-        if not (next_is_names and filled[i + 1] > filled[i] and row[0].strip()):
+        if not (next_is_names and (row[0].startswith("#") or (filled[i + 1] > filled[i] and row[0].strip()))):
             return i
     return 0 if len(rows) == 1 else filled.index(max(filled))
 

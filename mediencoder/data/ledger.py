@@ -23,7 +23,8 @@ class Ledger:
     @classmethod
     def opened(cls, ids: np.ndarray) -> "Ledger":
         """A ledger in which every row is in."""
-        counts = {key: {} for key in ("rows_dropped", "columns_dropped", "values_missing", "values_imputed", "read_as")}
+        sections = "rows_dropped", "columns_dropped", "values_missing", "values_imputed", "read_as"
+        counts: dict[str, Any] = {section: {} for section in sections}
         return cls(ids, np.ones(len(ids), bool), flow=[("Rows read", len(ids))], counts=counts)
 
     def warn(self, code: str, message: str) -> None:

@@ -8,11 +8,11 @@ import numpy as np
 from mediencoder.config.data import Data, Reading, Source
 from mediencoder.config.missing import Missing
 from mediencoder.data.assembly import Inputs, assemble
+from mediencoder.data.column import Column
 from mediencoder.data.formats import read_table
 from mediencoder.data.join import Joined, check_unique, join, own_ids
 from mediencoder.data.ledger import Ledger
 from mediencoder.data.pieces import NARROW, Piece
-from mediencoder.data.roles import Column
 from mediencoder.data.study import Study
 from mediencoder.data.table import Table
 from mediencoder.data.wording import counted, some
@@ -100,6 +100,12 @@ class _Files:
         opened = self.open(source)
         table, rows, id_column = opened.table, opened.rows, opened.id_column
         if source.columns:
+            for name in source.columns if table is not self.table else ():
+                if table.find(name) is None and self.table.find(name) is not None:
+                    raise InputError(
+                        f"{table.source} has no column {name!r}: beside `file`, `columns` picks from that file. "
+                        f"To take the table's too, write `{key}: [{name}, {{file: ...}}]`."
+                    )
             found = [table.matching(pattern, key) for pattern in source.columns]
             columns = [j for matches in found for j in matches if j != id_column or len(matches) == 1]
         else:
@@ -113,7 +119,7 @@ class _Files:
             columns = self._measurements(table, columns, key)
         if not columns:
             raise InputError(f"`{key}` selects no column of {table.source}. Check its `columns` and `separator`.")
-        declared = frozenset(j for name in self.data.categorical if (j := table.find(name)) is not None)
+        declared = frozenset(j for j in map(table.find, self.data.categorical) if j is not None)
         return Piece(table, rows, np.array(columns, np.intp), source.transform, declared)
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mediencoder.data.column import ABSENT, Column
 from mediencoder.data.ledger import Ledger
 from mediencoder.data.limits import check_memory
 from mediencoder.data.panel import Panel, slabs
-from mediencoder.data.roles import ABSENT, Column
 from mediencoder.data.table import Table
 from mediencoder.data.wording import some
 from mediencoder.errors import InputError
@@ -47,7 +47,7 @@ class Piece:
             if j not in table.factors and (
                 numbers >= (cells != "").sum() / 2 or _all_numerals(cells) or len(set(digits)) > 12
             ):
-                table.numbers(j, "If the column holds categories, list it under `categorical`.")
+                table.numbers(j, "Convert dates and units to numbers, and list categories under `categorical`.")
         if found and self.transform:
             raise InputError(
                 f"{table.where(found[0])} holds categories, which `transform` can't apply to. List it apart."

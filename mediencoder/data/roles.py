@@ -1,84 +1,17 @@
-"""Reading the treatment, the outcome and the design from their columns."""
-
-import itertools
-from collections import Counter
-from dataclasses import dataclass
+"""Reading the treatment and the outcome from their columns."""
 
 import numpy as np
 
-from mediencoder.config.data import Grouping, Outcome, Role, Treatment
+from mediencoder.config.data import Outcome, Treatment
 from mediencoder.data.cells import level_key, spelled
-from mediencoder.data.join import canonical_order
+from mediencoder.data.column import ABSENT, MAX_LEVELS, Column, cut_groups
 from mediencoder.data.ledger import Ledger
-from mediencoder.data.table import Table
 from mediencoder.data.wording import counted, nearest, some
 from mediencoder.errors import InputError
 
-MAX_LEVELS = 12
 MIN_ARM = 5
-ABSENT, UNLISTED = -1, -2
+UNLISTED = -2
 _CONTROL_WORDS = {"control", "controls", "ctrl", "placebo", "untreated", "unexposed"}
-
-
-@dataclass(frozen=True)
-class Column:
-    """One column of a table; `rows` holds its row for each subject."""
-
-    table: Table
-    index: int
-    rows: np.ndarray
-
-    @property
-    def name(self) -> str:
-        return self.table.names[self.index]
-
-    @property
-    def where(self) -> str:
-        return self.table.where(self.index)
-
-    @property
-    def is_text(self) -> bool:
-        return self.index in self.table.stray
-
-    def numbers(self, cure: str = "") -> np.ndarray:
-        """The column as finite numbers or NaN."""
-        values = self.table.numbers(self.index, cure)
-        if self.table.values.dtype == np.float32 and self.index in self.table.text:
-            exact = np.array([_float(cell) for cell in self.table.text[self.index]])
-            values = np.where(exact.astype(np.float32) == values, exact, values)
-        if np.isinf(values[self.rows]).any():
-            row = self.table.row_name(int(np.isinf(values).argmax()))
-            raise InputError(f"{self.where} is infinite in {row}. Correct it, or leave the cell empty.")
-        return values[self.rows]
-
-    def levels(self, ledger: Ledger | None = None) -> tuple[np.ndarray, list[str]]:
-        """Each subject's level (`ABSENT` if missing), and the levels in order under their commonest spellings."""
-        cells = self.table.cells(self.index)[self.rows]
-        if not self.is_text and self.index not in self.table.factors:
-            numbers = self.numbers()
-            words = [cell if cell.isalpha() else spelled(number) for cell, number in zip(cells, numbers, strict=True)]
-            cells = np.where(np.isnan(numbers), "", np.array(words, object))
-        spellings: dict[str, list[str]] = {}
-        for cell, _ in sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0])):
-            if cell:
-                spellings.setdefault(level_key(cell), []).append(cell)
-        keys = np.array(list(spellings), object)
-        numeric = np.array([_float(key) for key in keys])
-        groups = [
-            spellings[key] for key in keys[canonical_order(keys) if np.isnan(numeric).any() else numeric.argsort()]
-        ]
-        merged = [" = ".join(group) for group in groups if len(group) > 1]
-        if merged and ledger and self.is_text:
-            ledger.warn("levels_merged", f"{self.where}: these spellings were read as one level: {some(merged)}.")
-        code = {cell: i for i, group in enumerate(groups) for cell in group}
-        return np.array([code.get(cell, ABSENT) for cell in cells], np.int64), [group[0] for group in groups]
-
-
-def _float(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return np.nan
 
 
 def _pick(column: Column, codes: np.ndarray, levels: list[str], wanted: tuple[str, ...], key: str) -> list[int]:
@@ -118,19 +51,6 @@ def _two_lists(column: Column, lists: dict[str, tuple[str, ...]], ledger: Ledger
     return coded, [", ".join(levels[i] for i in side) if len(side) <= 6 else "others" for side in (zero, one)]
 
 
-def _cut(column: Column, rule: Role) -> tuple[np.ndarray, list[str]] | None:
-    """The groups that the rule's thresholds make, if it has any."""
-    cuts = sorted({*getattr(rule, "cuts", ()), *(cut for cut in (rule.above, rule.at_least) if cut is not None)})
-    if not cuts:
-        return None
-    values = column.numbers()
-    edges = np.array(cuts, column.table.values.dtype if column.index not in column.table.text else float)
-    low, high, side = ("<=", ">", "left") if rule.at_least is None else ("<", ">=", "right")
-    middle = [f"{a:g} to {b:g}" for a, b in itertools.pairwise(cuts)]
-    codes = np.where(np.isnan(values), ABSENT, np.searchsorted(edges, values, side))  # type: ignore[call-overload]
-    return codes, [f"{low} {cuts[0]:g}", *middle, f"{high} {cuts[-1]:g}"]
-
-
 def _is_binary(levels: list[str]) -> bool:
     """Whether the first of two levels plainly means no and the second yes."""
     return {level_key(level) for level in levels} in ({"0", "1"}, {"n", "y"}, {"f", "t"})
@@ -138,7 +58,7 @@ def _is_binary(levels: list[str]) -> bool:
 
 def read_treatment(column: Column, rule: Treatment, ledger: Ledger) -> tuple[np.ndarray, list[str]]:
     """Each subject's arm (or `ABSENT`, or `UNLISTED`) and the arms' names, the reference first."""
-    if cut := _cut(column, rule):
+    if cut := cut_groups(column, rule):
         return cut
     if rule.treated or rule.control:
         return _two_lists(column, {"control": rule.control, "treated": rule.treated}, ledger)
@@ -175,7 +95,7 @@ def read_treatment(column: Column, rule: Treatment, ledger: Ledger) -> tuple[np.
 
 def read_outcome(column: Column, rule: Outcome, ledger: Ledger) -> tuple[np.ndarray, np.ndarray, str]:
     """The outcome (NaN if missing), a mask of the rows whose level is in neither list, and how it was read."""
-    coded = _cut(column, rule)
+    coded = cut_groups(column, rule)
     if rule.event:
         coded = _two_lists(column, {"no_event": rule.no_event, "event": rule.event}, ledger)
     elif not coded and column.is_text and len((found := column.levels(ledger))[1]) <= MAX_LEVELS:
@@ -208,59 +128,3 @@ def check_arms(arms: np.ndarray, levels: list[str], outcome: np.ndarray, treatme
         raise InputError(f"{response.where} is constant ({low:g}) in the rows used. The outcome must vary.")
     if not 1e-100 < high - low < 1e100:
         raise InputError(f"{response.where} spans {high - low:g}, too extreme to compute with. Change its units.")
-
-
-def read_clusters(column: Column, used: np.ndarray) -> np.ndarray:
-    """Cluster numbers for the rows `used`, in order of appearance, so that the labels themselves don't matter."""
-    labels = column.table.ids(column.index)[column.rows[used]]
-    if absent := int((labels == "").sum()):
-        raise InputError(
-            f"{column.where} has a missing cluster label in {counted(absent, 'row')}. Give every subject one; "
-            "a subject who stands alone gets a label of their own."
-        )
-    numbers = {label: i for i, label in enumerate(dict.fromkeys(labels))}
-    if len(numbers) < 2:
-        raise InputError(f"{column.where} puts every subject in one cluster. Name a finer one, or remove `clusters`.")
-    return np.array([numbers[label] for label in labels], np.int64)
-
-
-def read_weights(column: Column, ledger: Ledger) -> np.ndarray:
-    """Sampling weights for every row. Rows of weight 0 are dropped."""
-    weights = column.numbers()
-    for problem, mask in (("missing", np.isnan(weights)), ("negative", weights < 0)):
-        if len(bad := ledger.ids[mask & ledger.kept]):
-            raise InputError(
-                f"{column.where} has {counted(len(bad), f'{problem} weight')} (rows {some(bad)}). "
-                "Sampling weights must be positive: correct them or remove those rows."
-            )
-    ledger.drop_rows(weights == 0, "with weight 0")
-    return weights
-
-
-def case_control_weights(outcome: np.ndarray, prevalence: float, column: Column) -> np.ndarray:
-    """Weights under which the share of cases is `prevalence`."""
-    if np.isnan(outcome).any():
-        raise InputError("`prevalence` can't be combined with `missing: {outcome: weight}`: cases must be known.")
-    if not np.isin(outcome, (0, 1)).all():
-        raise InputError(f"`prevalence` needs a binary outcome, and {column.where} isn't. Set `event`, or remove it.")
-    return np.where(outcome == 1, prevalence / outcome.mean(), (1 - prevalence) / (1 - outcome.mean()))
-
-
-def read_subgroups(column: Column, rule: Grouping, used: np.ndarray, arms: np.ndarray) -> np.ndarray:
-    """Each used subject's subgroup, as text."""
-    codes, levels = _cut(column, rule) or column.levels()
-    if len(levels) > MAX_LEVELS:
-        raise InputError(
-            f"{column.where} has {len(levels):,} values, too many for subgroups. Cut it, as in "
-            f"`subgroups: [{{column: {column.name}, above: ...}}]`; in Python, pass the groups."
-        )
-    labels = np.array([*levels, "missing"])[codes[used]]
-    if len(set(labels)) < 2:
-        raise InputError(f"{column.where} has one value in the rows used, so it makes no subgroups. Remove it.")
-    for level in np.unique(labels):
-        if (fewest := np.bincount(arms[labels == level], minlength=arms.max() + 1).min()) < 2:
-            raise InputError(
-                f"{column.where}: the subgroup {str(level)!r} has {counted(fewest, 'subject')} in one arm, too few "
-                "for an effect. Merge it with another, or leave the column out of `subgroups`."
-            )
-    return labels

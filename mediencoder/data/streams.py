@@ -75,6 +75,7 @@ def _utf8(path: Path, encoding: str | None) -> Iterator[bytes]:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     content = itertools.chain([first.removeprefix(codecs.BOM_UTF8)], stream)
     try:
+        "".encode(encoding or "utf-8")  # refuses codecs that aren't text encodings
         yield from (text.encode() for text in codecs.iterdecode(content, encoding)) if encoding else content
     except (LookupError, UnicodeError) as error:
         raise InputError(f"{path.name} can't be read as {encoding} text ({error}). Set its `encoding`.") from error

@@ -93,9 +93,11 @@ class Table:
             return self.text[column]
         return np.array([spelled(value) for value in self.numbers(column)], object)
 
-    def ids(self, column: int) -> np.ndarray:
-        """A column as ids."""
-        return as_ids(self.cells(column))
+    def ids(self, column: int | None) -> np.ndarray:
+        """A column as ids. For None, the row labels, or else the rows' positions."""
+        if column is not None:
+            return as_ids(self.cells(column))
+        return as_ids(range(len(self))) if self.labels is None else self.labels
 
     def numbers(self, column: int, cure: str = "") -> np.ndarray:
         """A column as float64. Text in it is an error, whose message ends with `cure`."""
@@ -144,7 +146,7 @@ def as_ids(values: Iterable[object]) -> np.ndarray:
 
 def from_frame(frame: pd.DataFrame, source: str, notation: Notation) -> Table:
     """A data frame as a table. Its index becomes the row labels unless it only counts rows."""
-    check_shape(*frame.shape, source)
+    check_shape(len(frame), frame.shape[1], source)
     names = [tidy(spelled(name)) for name in frame.columns]
     kinds = list(frame.dtypes)
     labels = None if frame.index.equals(pd.RangeIndex(len(frame))) else as_ids(frame.index)
@@ -178,7 +180,7 @@ def from_array(values: Any, source: str) -> Table:
         check_memory(8 * values.shape[0] * values.shape[-1], source)
         values = values.toarray()
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         values = np.asarray(values)
     except (ValueError, TypeError, RuntimeError) as error:
@@ -187,7 +189,7 @@ def from_array(values: Any, source: str) -> Table:
         raise InputError(f"{source} is {values.dtype} of shape {values.shape}. Pass real values, one row a subject.")
     values = values[:, None] if values.ndim == 1 else values
     if values.dtype.kind in "fb" or (values.dtype.kind in "iu" and values.shape[1] > 1):
-        check_shape(*values.shape, source)
+        check_shape(len(values), values.shape[1], source)
         return Table(source, list(map(str, range(values.shape[1]))), values, named=False)
     table = from_frame(pd.DataFrame(values).infer_objects(), source, Notation())
     table.named = False

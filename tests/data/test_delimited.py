@@ -34,6 +34,7 @@ SAVED = {
     "crlf": lambda t: t.to_csv(index=False, lineterminator="\r\n").encode(),
     "cr": lambda t: t.to_csv(index=False, lineterminator="\r").encode(),
     "title": lambda t: ("My study,,,,\n\n# exported today\n" + t.to_csv(index=False)).encode(),
+    "comments": lambda t: ("# one, two, three, four, five\n" * 99 + t.to_csv(index=False)).encode(),
     "sep line": lambda t: ("sep=|\n" + t.to_csv(index=False, sep="|")).encode(),
     "empty rows": lambda t: t.to_csv(index=False).replace("\nS7,", "\n,,,,\n  \n\nS7,").encode(),
     "spaces": lambda t: t.to_csv(index=False, sep=";").replace(";", " ; ").encode(),

@@ -64,6 +64,14 @@ def test_the_sheet_is_found_by_its_columns_or_must_be_named(tmp_path, subjects, 
         load(mediators={"file": "book.xlsx"})
 
 
+def test_a_stray_cell_in_the_far_corner_is_refused(tmp_path, load):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "id", 1
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(InputError, match="filled up to XFD1048576"):
+        load(table="far.xlsx")
+
+
 def test_npy_by_position_or_with_ids_and_names(tmp_path, matrix, load, assert_same):
     np.save(tmp_path / "plain.npy", matrix.to_numpy())
     np.save(tmp_path / "turned.npy", matrix.iloc[::-1].to_numpy().T)

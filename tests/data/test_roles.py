@@ -79,6 +79,11 @@ def test_bad_cells_are_refused_by_name(subjects, load, column, value, changes, m
         load(**changes)
 
 
+def test_a_frame_that_holds_the_treatment_again_is_refused(subjects, from_arrays):
+    with pytest.raises(InputError, match="'a' has two roles"):
+        from_arrays(covariates=subjects.set_index("id")[["age", "a"]])
+
+
 def test_the_design(subjects, load):
     study = load(clusters="site", weights="w", subgroups=[{"column": "age", "above": 50}])
     assert list(study.clusters) == list(subjects.site)
