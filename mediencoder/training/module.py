@@ -119,7 +119,7 @@ class StackedModule(LightningModule):
             self.load_state_dict(self._kept)
 
     def _record(self, stage: str, metric: MemberMean, running: np.ndarray) -> np.ndarray:
-        terms = metric.compute()
+        terms = metric.compute().reshape(self.term_weights.shape)  # torchmetrics squeezes a single value
         metric.reset()
         loss = (terms * self.term_weights).sum(0).cpu().numpy()
         for member in np.flatnonzero(running & ~np.isfinite(loss)):
