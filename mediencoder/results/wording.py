@@ -165,7 +165,8 @@ def discoveries(result: "Result") -> str:
             return sentence
         heaviest = [str(name) for name in result.mediators["loading"].abs().nlargest(3).index]
         return f"{sentence} If they act together, those most involved are {listed(heaviest)}."
-    return f"Named {rate}: {listed([str(name) for name in found.index], 8)}."
+    positions = f"column{'s' * (len(found) > 1)} " if pd.api.types.is_integer_dtype(found.index) else ""
+    return f"Named {rate}: {positions}{listed([str(name) for name in found.index], 8)}."
 
 
 def _cells(result: "Result", table: pd.DataFrame, error: bool = True) -> tuple[list[str], list[list[str]]]:
