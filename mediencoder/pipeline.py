@@ -9,6 +9,7 @@ from mediencoder.config.settings import Settings
 from mediencoder.data import folds
 from mediencoder.data.study import Study
 from mediencoder.execution.runner import Runner
+from mediencoder.execution.workers import one_thread
 from mediencoder.fit import Fit, SplitFit
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.repeats import splits_wanted
@@ -17,7 +18,6 @@ from mediencoder.nuisance.split import score_split, split_fit
 from mediencoder.nuisance.stage import treated_outcome_error
 from mediencoder.representation.inputs import Inputs, prepare
 from mediencoder.representation.stage import learn_codes
-from mediencoder.training.isolation import single_threaded
 from mediencoder.training.trainer import check_device
 
 
@@ -26,7 +26,7 @@ def run(study: Study, settings: Settings, runner: Runner | None = None) -> Fit:
     folds.check_splittable(study, settings)
     check_device(settings.trainer)
     check_estimators(study, settings.nuisance)
-    with single_threaded():
+    with one_thread():
         inputs = prepare(study, settings, threads=(settings.workers or cpu_count()) if runner else 1)
         splits: list[SplitFit] = []
         while (wanted := splits_wanted(study, [split.scored for split in splits], settings.repeats)) > len(splits):

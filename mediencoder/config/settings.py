@@ -76,11 +76,11 @@ class Training(Section):
     """How the rate changes."""
     halve_every: PositiveInt = 30
     """Epochs between halvings, for the `halving` schedule."""
-    epochs: PositiveInt = 6
+    epochs: PositiveInt = 4
     """Epochs at the most. Validation follows each."""
     steps_per_epoch: PositiveInt | None = 25
     """Steps in an epoch, whatever the sample size; null makes an epoch one pass over the rows."""
-    batch_size: Annotated[int, Field(ge=2)] = 128
+    batch_size: Annotated[int, Field(ge=2)] = 64
     """Rows in a step."""
     patience: PositiveInt | None = None
     """Stop after this many epochs without a better validation loss and keep the best; null keeps the last."""
@@ -99,7 +99,7 @@ class Representation(Section):
     """Width of the covariate code; below 1, as many principal components as explain that share of variance."""
     mediator_width: PositiveInt | Share = 7
     """Width of the mediator code, likewise."""
-    hidden: tuple[PositiveInt, ...] = (32, 32)
+    hidden: tuple[PositiveInt, ...] = (32,)
     """Hidden widths of the built-in encoders; decoders take the reverse."""
     activation: Activation = "silu"
     """Activation of the built-in networks."""
@@ -157,7 +157,7 @@ class Nuisance(Section):
     """A scikit-learn regressor, in place of the built-in regressions."""
     classifier: Part = None
     """A scikit-learn classifier, in place of the built-in propensities and binary outcome models."""
-    training: Training = Training(weight_decay=0.1, schedule="constant", steps_per_epoch=10, batch_size=64, patience=2)
+    training: Training = Training(weight_decay=0.1, schedule="constant", epochs=30, steps_per_epoch=10, patience=2)
     """How the networks are optimised."""
 
     @model_validator(mode="after")
@@ -172,8 +172,10 @@ class Calibration(Section):
 
     enabled: bool = True
     """Whether to calibrate."""
-    penalty: PositiveFloat = 10.0
+    penalty: PositiveFloat = 20.0
     """Ridge penalty, in subjects; larger balances less exactly."""
+    tempering: NonNegativeFloat = 1500.0
+    """The tilt starts from the fitted weights to the power n/(n + this); 0 takes them as they are."""
     max_leverage: Share = 0.8
     """Cap on the leverage by which residuals are inflated in the standard error."""
 

@@ -3,6 +3,7 @@
 It is fitted on all rows, outside the cross-fitting, so its standard error rests on simulation and not on a theorem.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +15,13 @@ from mediencoder.data.dependence import cluster_sums
 from mediencoder.data.study import Study
 from mediencoder.inference.records import Predictions, Scored, Weights, pairs_of
 from mediencoder.inference.scores import score_weights
+from mediencoder.inference.steadying import steadied
 
 FREE = 1e-8
 """The intercept's penalty."""
+INFLATION = 0.75
+"""Residuals are divided by (1 − leverage) to this power. One half would undo the correction alone, and is too little
+as the steadied regressions have seen the subject too; 1, leave-one-out, gives intervals that are too wide."""
 
 
 @dataclass(frozen=True)
@@ -38,14 +43,21 @@ class Balanced:
 
 
 def calibrated_scores(
-    study: Study, predictions: Predictions, covariates: Balanced, mediators: Balanced, settings: Calibration
+    study: Study,
+    by_fold: Sequence[Predictions],
+    fold: np.ndarray,
+    covariates: Balanced,
+    mediators: Balanced,
+    settings: Calibration,
 ) -> Scored:
-    """The scores from tilted weights and corrected regressions. The held-out predictions are balanced too."""
-    start, sampling, outcome = score_weights(study, predictions), study.row_weights, np.nan_to_num(study.outcome)
-    intercept = Balanced(np.ones((study.n, 1)), np.array([FREE]))
-    before = intercept + covariates + Balanced.of(np.hstack([_log_odds(predictions.propensity), predictions.nested]))
-    fitted = [_log_odds(predictions.mediator_propensity), predictions.outcome, np.log(predictions.response)[:, None]]
-    both = before + mediators + Balanced.of(np.hstack(fitted))
+    """The scores from tilted weights and corrected regressions, given each fold's predictions for every subject."""
+    before = Balanced(np.ones((study.n, 1)), np.array([FREE])) + covariates
+    both = before + mediators
+    predictions = steadied(by_fold, fold, before.values, both.values, study.binary_outcome)
+    sampling, outcome, fitted = study.row_weights, np.nan_to_num(study.outcome), score_weights(study, predictions)
+    # The tilt restores the part of a weight that the features explain. In a small sample the rest is mostly noise.
+    trust = study.n / (study.n + settings.tempering)
+    start = Weights(fitted.arm**trust, fitted.cross**trust)
 
     arms = [_Arm(study, weights, before, sampling, settings) for weights in start.arm.T]
     scores, inflated, cross = (np.empty_like(start.cross) for _ in range(3))
@@ -59,10 +71,6 @@ def calibrated_scores(
         inflated[:, pair] = nested + responders.influence * (outcome - mean) + arm.influence * (mean - nested)
         cross[:, pair] = responders.weights
     return Scored(scores, inflated, Weights(np.column_stack([arm.weights for arm in arms]), cross))
-
-
-def _log_odds(chances: np.ndarray) -> np.ndarray:
-    return np.log(chances[:, 1:] / chances[:, :1])
 
 
 class _Arm:
@@ -90,7 +98,7 @@ class _Arm:
         sums = cluster_sums(self.own * self.mass[:, None], unit)
         leverage = np.minimum(np.einsum("ij,ij->i", sums @ self.inverse, sums) / sums[:, 0], settings.max_leverage)
         added = self.own @ (self.inverse @ (totals - self.mass @ self.own))
-        self.influence[self.rows] = self.weights[self.rows] * (1 + added) / (1 - leverage[unit]) ** POWER
+        self.influence[self.rows] = self.weights[self.rows] * (1 + added) / (1 - leverage[unit]) ** INFLATION
 
     def corrected(self, fit: np.ndarray, target: np.ndarray) -> np.ndarray:
         """`fit` plus a weighted ridge correction toward `target`; on the logit scale for a binary outcome."""
@@ -108,9 +116,6 @@ class _Arm:
             if reach < 1e-6:
                 break
         return expit(offset + self.features @ slopes)
-
-
-POWER = 1.0
 
 
 def _curvature(features: np.ndarray, mass: np.ndarray, ridge: np.ndarray) -> np.ndarray:

@@ -3,7 +3,8 @@
 A *pair* (a, b) names θ(a, b): the mean outcome under arm a with the mediators as under arm b.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -27,6 +28,12 @@ class Predictions:
     """μ_ab, the mean of μ_a in arm b given covariates: (n, pairs). For a = b it is the arm regression."""
     response: np.ndarray
     """The chance that the outcome is observed: (n,). Ones when none is missing."""
+
+
+def held_out(by_fold: Sequence[Predictions], fold: np.ndarray) -> Predictions:
+    """Each subject's values from the fold that scores it."""
+    stacked = (np.array([getattr(each, field.name) for each in by_fold]) for field in fields(Predictions))
+    return Predictions(*(values[fold, np.arange(len(fold))] for values in stacked))
 
 
 @dataclass(frozen=True)

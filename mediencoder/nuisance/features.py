@@ -4,13 +4,14 @@ import numpy as np
 
 from mediencoder.nuisance.task import Features
 from mediencoder.representation.columns import Extras
+from mediencoder.representation.curves import Curves
 from mediencoder.representation.inputs import Inputs, Side
 from mediencoder.representation.leftover import leftover_columns
 
 CLIP = 5.0
 BANDS = ((1, 2), (3, 5), (6, np.inf))
 """Curves of about the same number of half waves share a penalty."""
-MOST_INTERACTIONS = 60
+MOST_INTERACTIONS = 40
 
 
 def features_of(
@@ -26,19 +27,21 @@ def features_of(
         return (before := Features.of(first, first)), before.beside(Features.of(second, second))
 
     code = _whitened(covariates, covariate_code, rows)
-    bands = [curves.values[:, (low <= curves.waves) & (curves.waves <= high)] for low, high in BANDS]
     own = np.hstack([code, single])
-    before = Features.of(own.clip(-CLIP, CLIP), code, single, _scores(inputs, covariates), *bands)
+    before = Features.of(own.clip(-CLIP, CLIP), code, single, _scores(inputs, covariates), *curve_bands(curves))
 
-    code = _beyond(_whitened(mediators, mediator_code, rows), own, rows)
-    acting, scores = _beyond(acting, own, rows), _beyond(_scores(inputs, mediators), own, rows)
-    own = np.hstack([code, acting]).clip(-CLIP, CLIP)
+    code = _whitened(mediators, mediator_code, rows)
     # A mediator's effect may vary with the covariates: linearly, or in a U shape.
-    products = [
-        (own[:, :, None] * curves.values[:, None, curves.waves == wave]).reshape(len(own), -1) for wave in (1, 2)
-    ]
-    products = [block[:, :MOST_INTERACTIONS] for block in products]
-    return before, before.beside(Features.of(own, code, acting, scores, *products))
+    varying = np.hstack([code, acting]).clip(-CLIP, CLIP)[:, :, None]
+    products = [(varying * curves.values[:, None, curves.waves == wave]).reshape(len(own), -1) for wave in (1, 2)]
+    code, acting, scores = (_beyond(values, own, rows) for values in (code, acting, _scores(inputs, mediators)))
+    blocks = code, acting, scores, *(block[:, :MOST_INTERACTIONS] for block in products)
+    return before, before.beside(Features.of(np.hstack([code, acting]).clip(-CLIP, CLIP), *blocks))
+
+
+def curve_bands(curves: Curves) -> list[np.ndarray]:
+    """The curves, from the smoothest band to the roughest."""
+    return [curves.values[:, (low <= curves.waves) & (curves.waves <= high)] for low, high in BANDS]
 
 
 def _scores(inputs: Inputs, side: Side) -> np.ndarray:

@@ -59,9 +59,12 @@ class Learner:
         if not self.settings.nuisance.linear:
             features = features.of(features.inputs, features.design[:, :0])
         if task.kind != "arm":
-            return penalised_fit(study, features, task.target, task.rows, task.kind == "probability")[:, None]
+            logistic = task.kind == "probability"
+            return penalised_fit(study, features, task.target, task.rows, logistic, task.offset).link[:, None]
         against = [(arm, task.rows[np.isin(task.target[task.rows], (0, arm))]) for arm in range(1, len(study.levels))]
-        return np.column_stack([penalised_fit(study, features, 1.0 * (task.target == a), r, True) for a, r in against])
+        return np.column_stack(
+            [penalised_fit(study, features, 1.0 * (task.target == a), r, True).link for a, r in against]
+        )
 
     def _improve(self, tasks: Sequence[Task], offsets: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The offsets plus the mean of each task's ensemble."""

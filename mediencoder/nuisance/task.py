@@ -41,3 +41,5 @@ class Task:
     """(n,); read on `rows` alone. Arm numbers for the kind `arm`."""
     rows: np.ndarray
     seed: tuple[int, ...]
+    offset: np.ndarray | None = None
+    """What the penalised fit adds to, on its own scale: (n,)."""

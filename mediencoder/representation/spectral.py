@@ -39,7 +39,10 @@ def reduce(block: Standardised, settings: Spectral, least: int, clusters: np.nda
         axes = block.correlate(basis[:, :rank])
         explained = np.einsum("ij,ij->i", axes, axes) / n
         if not rescaled:
-            gain = 1 / np.sqrt(np.maximum(1 - explained, LEAST_RESIDUAL**2))
+            # A noisy column can take a component to itself, and would then look clean but for its leverage.
+            leverage = np.einsum("ij,ij,j->i", axes, axes, 1 / np.einsum("ij,ij->j", axes, axes).clip(1e-12))
+            left = np.sqrt(np.maximum(1 - explained, 0)) / np.maximum(1 - leverage, 1e-3)
+            gain = 1 / left.clip(LEAST_RESIDUAL, 1)
             gain /= np.sqrt(np.mean(gain**2))
     axes *= np.square(gain, dtype=np.float32)[:, None]
     scores = block.combine(axes)

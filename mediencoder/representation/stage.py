@@ -9,12 +9,12 @@ import numpy as np
 
 from mediencoder.data.folds import Fold
 from mediencoder.execution.runner import Runner, Tree
+from mediencoder.execution.workers import one_thread
 from mediencoder.fit import FoldCodes, Trial
 from mediencoder.representation.inputs import Inputs, Side
 from mediencoder.representation.methods import Coded, encode, searches_lambda
 from mediencoder.representation.search import PARAMETERS, LambdaSearch
 from mediencoder.training.data import Member
-from mediencoder.training.isolation import single_threaded
 
 UNIT_SIZE = 12
 Criterion = Callable[[Inputs, Sequence[Member], Sequence[np.ndarray]], list[float]]
@@ -67,7 +67,7 @@ def learn_codes(
 
 
 def _train_unit(inputs: Inputs, criterion: Criterion, unit: Sequence[_Candidate]) -> Tree:
-    with single_threaded():
+    with one_thread():
         members = [candidate.member(inputs) for candidate in unit]
         by_position = dict(encode(inputs, members, [candidate.point for candidate in unit]))
         coded = [by_position[position] for position in range(len(unit))]
