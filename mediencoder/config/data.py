@@ -4,7 +4,14 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from mediencoder.config.base import Section
 from mediencoder.config.missing import Missing
@@ -35,6 +42,16 @@ class Shorthand(Section):
     @classmethod
     def _expand(cls, value: Any) -> Any:
         return value if isinstance(value, dict | Section) else {cls.main: value}
+
+    @model_serializer(mode="wrap")
+    def _briefly(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """As a user would write it: without the keys left at their defaults."""
+        fields = type(self).model_fields
+        given = {key: value for key, value in dump(self).items() if getattr(self, key) != fields[key].default}
+        if given.keys() != {self.main}:
+            return given
+        value = given[self.main]
+        return value if isinstance(value, str) else value[0] if len(value) == 1 else given
 
 
 class Reading(Shorthand):

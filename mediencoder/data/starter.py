@@ -90,6 +90,7 @@ def starter_config(table: Path, mediators: Path | None = None, folder: Path = Pa
         return _quoted(Path(os.path.relpath(path, folder)).as_posix())
 
     others = [j for j in shown if j not in (identifier, treatment, outcome) and sizes[j] > 1]
+    others = [j for j in others if not (j in unique and j in read.stray)]
     return "\n".join(
         [
             "# Fill in each CHOOSE_..., then see what was understood and run the analysis:",

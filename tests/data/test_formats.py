@@ -12,6 +12,12 @@ def stats_writer(name):
     return lambda table, path: getattr(pytest.importorskip("pyreadstat"), name)(table, str(path))
 
 
+def plain_text(table):
+    """Some writers don't know the string type of pandas 3."""
+    table = table.astype({name: object for name in table if pd.api.types.is_string_dtype(table[name])})
+    return table.set_axis(table.columns.astype(object), axis=1)
+
+
 WRITERS = {
     "xlsx": lambda table, path: table.to_excel(path, index=False, startrow=2, startcol=1),
     "parquet": pd.DataFrame.to_parquet,
@@ -19,7 +25,7 @@ WRITERS = {
     "dta": stats_writer("write_dta"),
     "sav": stats_writer("write_sav"),
     "xpt": stats_writer("write_xport"),
-    "rds": lambda table, path: pytest.importorskip("rdata").write_rds(path, table),
+    "rds": lambda table, path: pytest.importorskip("rdata").write_rds(path, plain_text(table)),
     "csv.zip": lambda table, path: table.to_csv(path, index=False),
 }
 
@@ -87,7 +93,8 @@ def test_npy_by_position_or_with_ids_and_names(tmp_path, matrix, load, assert_sa
 def test_anndata_gives_both_the_table_and_the_matrix(tmp_path, subjects, matrix, load, assert_same):
     anndata, sparse = pytest.importorskip("anndata"), pytest.importorskip("scipy.sparse")
     stored = anndata.AnnData(sparse.csr_matrix(matrix.to_numpy()), subjects.set_index("id"), matrix.T[[]])
-    stored.write_h5ad(tmp_path / "all.h5ad")
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        stored.write_h5ad(tmp_path / "all.h5ad")
     assert_same(load(table="all.h5ad", mediators={"file": "all.h5ad"}), load())
 
 

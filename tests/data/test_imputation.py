@@ -34,7 +34,7 @@ def test_the_other_ways(matrix, load):
 
 
 def test_the_callers_data_are_left_alone(matrix, from_arrays):
-    values = matrix.to_numpy(np.float32)
+    values = np.array(matrix, np.float32)
     values[3, 3] = np.nan
     values.flags.writeable = False
     assert np.isfinite(from_arrays(mediators=values).mediators.columns()).all()

@@ -51,7 +51,7 @@ def test_ids_rewritten_by_r_get_a_hint(tmp_path, subjects, matrix, load):
 
 
 def test_subjects_in_one_file_are_counted(matrix, load, said):
-    matrix.rename({"S3": "other"}, inplace=True)
+    matrix.index = matrix.rename({"S3": "other"}).index
     study = load()
     assert study.n == 39
     assert study.counts["only_in_file"] == {"matrix.csv": 1}
@@ -64,7 +64,7 @@ def test_subjects_in_one_file_are_counted(matrix, load, said):
     [({"S3": "S4"}, "matrix.csv has duplicate ids: 'S4'"), ({f"S{i}": f"T{i}" for i in range(30)}, "Most ids")],
 )
 def test_bad_ids_are_refused(matrix, load, renamed, message):
-    matrix.rename(renamed, inplace=True)
+    matrix.index = matrix.rename(renamed).index
     with pytest.raises(InputError, match=message):
         load()
 

@@ -57,7 +57,10 @@ def test_public_data_give_their_reference_figures(shared_data, name):
 def test_a_resolved_section_reads_back_unchanged(tmp_path):
     data = Data.model_validate(yaml.safe_load(PUBLIC["yachida"][0])).absolute(tmp_path)
     assert data.mediators[0].file == str(tmp_path / "mtb.tsv")
-    assert Data.model_validate(data.model_dump(mode="json")) == data
+    stated = data.model_dump(mode="json")
+    assert stated["covariates"] == ["Age", "Gender", "BMI", "Alcohol"]
+    assert stated["treatment"] == {"column": "Brinkman Index", "above": 0}
+    assert Data.model_validate(stated) == data
 
 
 def test_check_says_what_was_understood(subjects, load):
