@@ -14,3 +14,11 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public data sets are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def brief():
+    """Settings under which either recipe trains every network for two steps. Don't change them."""
+    networks = {"hidden": [8], "training": {"epochs": 1, "steps_per_epoch": 2}}
+    representation = {**networks, "lambdas": [[0.4, 0.4, 0.2]]}
+    return {"workers": 1, "repeats": 1, "representation": representation, "nuisance": networks}

@@ -1,5 +1,6 @@
 """A whole config file: the settings, and where the data come from."""
 
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -44,10 +45,29 @@ def parts_in(value: Any) -> Iterator[Any]:
         yield value
 
 
+def with_files_from(base: Path, value: Any) -> Any:
+    """Config values in which each `file` under `init_args` is absolute, a relative one being taken from `base`."""
+    if isinstance(value, list | tuple):
+        return [with_files_from(base, item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    arguments = value.get("init_args")
+    if isinstance(arguments, dict) and isinstance(arguments.get("file"), str):
+        file = os.path.abspath(base / os.path.expanduser(arguments["file"]))
+        return value | {"init_args": arguments | {"file": file}}
+    return {key: with_files_from(base, item) for key, item in value.items()}
+
+
+def file_of(part: Any) -> Path | None:
+    """The existing file that a part is given as `file`, whose content then counts as an input."""
+    file = (part.init_args if isinstance(part, ClassPath) else getattr(part, "keywords", {})).get("file")
+    return Path(file).expanduser() if isinstance(file, str | Path) and Path(file).expanduser().is_file() else None
+
+
 def load_config(path: Path, overrides: Mapping[str, Any]) -> RunConfig:
     """The config in `path` with `overrides` laid over it, and with paths that hold from any working directory."""
-    config = parse(RunConfig, with_recipe(merged(read_yaml(path), overrides)), str(path))
     base = path.absolute().parent
+    config = parse(RunConfig, with_recipe(with_files_from(base, merged(read_yaml(path), overrides))), str(path))
     resolved: dict[str, Any] = {"output": config.output or f"runs/{path.stem}"}
     if config.data:
         resolved["data"] = config.data.absolute(base)

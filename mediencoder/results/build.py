@@ -185,6 +185,11 @@ def _encoding(study: Study, fit: Fit) -> dict[str, Any]:
             name: {"centre": reduction.centre, "scale": reduction.scale, "axes": reduction.axes}
             for name, reduction in reductions.items()
         },
+        # One byte string a block, since an array of text is as wide in every entry as in its longest.
+        "names": {
+            name: np.frombuffer("\0".join(getattr(study, name).names).encode(errors="replace"), np.uint8)
+            for name in reductions
+        },
         "encoders": [fold.encoders for fold in fit.splits[0].codes],
     }
 

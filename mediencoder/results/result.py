@@ -4,13 +4,14 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mediencoder.errors import InputError, Notice
+from mediencoder.execution.caller import caller_undisturbed
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.ratios import e_values, ratio_table
 from mediencoder.inference.sensitivity import bounds, strength
@@ -83,6 +84,7 @@ class Result:
     about: dict[str, Any]
     _estimates: Estimates
     _encoding: dict[str, Any]
+    _own_encoders: dict[str, Any] = field(default_factory=dict)  # those the caller gave to `fit`; never stored
 
     def effects_on(self, scale: str) -> pd.DataFrame:
         """The effects on another scale.
@@ -134,6 +136,38 @@ class Result:
                 f"but {r2_mediators} and {r2_outcome} were given."
             )
         return pd.DataFrame(bounds(self.sensitivity, strength(r2_mediators, r2_outcome)))
+
+    def encode(
+        self, covariates: Any = None, mediators: Any = None, *, fold: int = 1, encoder: Any = None, trust: bool = False
+    ) -> pd.DataFrame:
+        """The codes of new subjects, with the run's stored preprocessing. This imports PyTorch.
+
+        Parameters
+        ----------
+        covariates, mediators
+            Raw columns, as the run read them: a data frame, matched by name, or an array with all of them in order.
+            Give either or both. A missing value takes the run's column mean, with a warning.
+        fold
+            Whose encoder to use, from 1. Codes of different folds are not comparable.
+        encoder
+            For a loaded run that had an encoder of your own: that callable, as it was given to the run.
+        trust
+            Import the `class_path` that the run names instead. This runs its code.
+
+        Returns
+        -------
+        DataFrame
+            A row per subject, with the given blocks' columns of `codes[fold - 1]`.
+
+        Raises
+        ------
+        InputError
+            If the columns don't match, or stage 1 was `imavae` or your own.
+        """
+        with caller_undisturbed():
+            from mediencoder.results.encoding import encode
+
+            return encode(self, covariates, mediators, fold, encoder, trust)
 
     def figure(self, name: str) -> "Figure":
         """One of the report's figures, as a Matplotlib figure that pyplot doesn't know of.

@@ -43,7 +43,12 @@ def draw_report(result: Result, folder: Path) -> Path:
 def analyse(study: Study, settings: Settings, truth: Mapping[str, float] | None = None) -> Result:
     """Fit `study`. With `settings.output`, write the run folder, resuming or just loading what it already holds."""
     check_splittable(study, settings)
-    study = replace(study, fingerprints=study.fingerprints | code_digests(settings))
+    result = _run(replace(study, fingerprints=study.fingerprints | code_digests(settings)), settings, truth)
+    own = {"covariates": settings.covariate_encoder, "mediators": settings.mediator_encoder}
+    return replace(result, _own_encoders={block: part or settings.encoder for block, part in own.items()})
+
+
+def _run(study: Study, settings: Settings, truth: Mapping[str, float] | None) -> Result:
     if settings.output is None:
         return _fit(study, settings, truth, None)
     folder = Path(settings.output).expanduser()

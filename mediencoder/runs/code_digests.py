@@ -10,7 +10,7 @@ from types import CodeType
 from typing import Any
 
 from mediencoder.config.parts import factory
-from mediencoder.config.run import parts_in
+from mediencoder.config.run import file_of, parts_in
 from mediencoder.config.settings import Settings
 
 
@@ -37,6 +37,8 @@ def code_digests(settings: Settings) -> dict[str, str]:
     """A digest for each part: of its module's file, or of the part alone if a script or notebook defines it."""
     digests: dict[str, str] = {}
     for part in parts_in(settings):
+        if read := file_of(part):
+            digests[f"file {read.name}"] = hashlib.sha256(read.read_bytes()).hexdigest()
         target: Any = factory(part)
         while isinstance(target, functools.partial):
             target = target.func

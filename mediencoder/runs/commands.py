@@ -16,13 +16,14 @@ from mediencoder.execution.files import write_text
 from mediencoder.results.store import load_result
 from mediencoder.results.text import printable
 from mediencoder.runs.analysis import analyse, draw_report
-from mediencoder.simulation.designs import simulate
 
 
 def _study_of(config: RunConfig, path: Path) -> tuple[Study, Mapping[str, float] | None]:
     """The config's data, with the true effects if it is simulated."""
     if config.data:
         return load_study(config.data, config.missing, path.absolute().parent), None
+    from mediencoder.simulation.designs import simulate  # its imports would slow every other command
+
     assert config.simulate
     simulated = simulate(config.simulate, config.seed, config.missing)
     return simulated.study, simulated.truth

@@ -10,7 +10,7 @@ from typing import Any
 
 from mediencoder.config.loading import parse, settings_from
 from mediencoder.config.recipes import METHODS, merged
-from mediencoder.config.run import parts_in
+from mediencoder.config.run import file_of, parts_in, with_files_from
 from mediencoder.config.settings import Settings
 from mediencoder.config.simulate import Simulate
 from mediencoder.config.study import StudyConfig, StudyMethod
@@ -40,7 +40,7 @@ class Method:
     settings: Settings
     ignore: tuple[str, ...]
     stated: dict[str, Any]
-    """What the study file says of it, with a digest of each file beside the config that it imports."""
+    """What the study file says of it, with a digest of each file beside the config that it imports or reads."""
 
 
 @dataclass(frozen=True)
@@ -115,11 +115,14 @@ def _method(method: StudyMethod, config: StudyConfig, path: Path) -> Method:
         )
     if refused := [key for key in RUN_ONLY_KEYS if key in changes]:
         raise InputError(f"{source}: a method in a study can't set `{refused[0]}`. Remove it.")
-    settings = settings_from(merged(METHODS[base], changes | {"confidence": config.confidence, "workers": 1}), source)
+    values = with_files_from(path.parent, changes) | {"confidence": config.confidence, "workers": 1}
+    settings = settings_from(merged(METHODS[base], values), source)
     stated: dict[str, Any] = {"base": base, **changes}
     if method.ignore:
         stated["ignore"] = sorted(method.ignore)
     for part in parts_in(settings):
+        if read := file_of(part):
+            stated[read.name] = digest(read.read_bytes().splitlines())
         file = Path(*part.class_path.split(".")[:-1], "__init__.py")
         for candidate in (file, Path(f"{file.parent}.py")):
             if (path.parent / candidate).is_file():

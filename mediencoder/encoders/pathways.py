@@ -1,0 +1,73 @@
+"""An encoder whose first layer follows a pathway file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from mediencoder import InputError
+
+
+def _members(file: str | Path, columns: Sequence[str]) -> list[list[int]]:
+    """The positions of each pathway's columns, for the pathways that have any."""
+    try:
+        lines = Path(file).expanduser().read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    except OSError as error:
+        raise InputError(f"{file}: the pathway file can't be read ({error.strerror}). Check the path.") from None
+    position = {name: j for j, name in enumerate(columns)}
+    listed = ({name.strip() for name in line.split("\t")[2:]} for line in lines)
+    found = [sorted(position[name] for name in names if name in position) for names in listed]
+    if not any(found):
+        raise InputError(
+            f"{file} lists none of the columns, which are named like {list(columns[:3])}. Each line needs a pathway, "
+            "a description and members, with tabs between. If it describes the mediators alone, use mediator_encoder."
+        )
+    return [members for members in found if members]
+
+
+class PathwayMasked(nn.Module):
+    """Gives each pathway one unit, which reads that pathway's columns alone. A perceptron joins the units.
+
+    Parameters
+    ----------
+    columns
+        The columns' names, which MediEncoder supplies.
+    file
+        A GMT file: on each line a pathway, a description and its members, with tabs between. Members are matched to
+        columns by exact name; those that match none are ignored.
+    unlisted
+        Extra units, which read all the columns that are in no pathway. With 0, those columns never reach the code.
+    width
+        Hidden width of the perceptron.
+    """
+
+    def __init__(
+        self,
+        in_features: int,
+        out_features: int,
+        columns: Sequence[str],
+        file: str | Path,
+        unlisted: int = 8,
+        width: int = 32,
+    ):
+        super().__init__()
+        units = _members(file, columns)
+        if rest := sorted(set(range(in_features)).difference(*units)):
+            units += [rest] * unlisted
+        # One weight for each membership: a dense mask of genes by pathways would be nearly all zeros.
+        self.column = nn.Buffer(torch.tensor([j for members in units for j in members]))
+        self.unit = nn.Buffer(torch.tensor([k for k, members in enumerate(units) for _ in members]))
+        self.weight = nn.Parameter(torch.randn(len(self.unit)) / self.unit.bincount()[self.unit].sqrt())
+        self.bias = nn.Parameter(torch.zeros(len(units)))
+        self.linear = nn.Linear(len(units), out_features)
+        self.curved = nn.Sequential(nn.Linear(len(units), width), nn.SiLU(), nn.Linear(width, out_features))
+
+    def activities(self, inputs: Tensor) -> Tensor:
+        """Each unit's value, (subjects, units): the matched pathways in the file's order, then the extra units."""
+        terms = inputs.index_select(1, self.column) * self.weight
+        return self.bias.expand(len(inputs), -1).index_add(1, self.unit, terms)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        activities = self.activities(inputs)
+        return self.linear(activities) + self.curved(activities)
