@@ -1,0 +1,56 @@
+site_name: MediEncoder
+site_description: Causal mediation analysis with thousands of noisy mediators and covariates
+strict: true
+use_directory_urls: false # so that the built manual also opens from disk
+exclude_docs: |
+  *.py
+  __pycache__/
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+hooks: [docs/config_reference.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+markdown_extensions:
+  - attr_list
+  - pymdownx.superfences
+  - toc: {permalink: true}
+nav:
+  - Start: index.md
+  - Analysing:
+      - Your data: data.md
+      - Running an analysis: running.md
+      - Reading the result: results.md
+      - Sensitivity: sensitivity.md
+      - Study designs: study-designs.md
+      - Coming from R: from-r.md
+  - The method:
+      - Method and assumptions: method.md
+      - The default and the paper: paper.md
+      - Benchmarks: benchmarks.md
+  - Research:
+      - Extending: extending.md
+      - Simulation studies: studies.md
+      - Clusters: clusters.md
+  - Reference:
+      - Config keys: config.md
+      - Python API: api.md
+      - Architecture: architecture.md
