@@ -25,6 +25,7 @@ _PUBLISHED_TRAINING = {
     "steps_per_epoch": None,
     "batch_size": 64,
     "patience": 20,
+    "min_gain": 0.0,
 }
 
 RECIPES: dict[str, dict[str, Any]] = {

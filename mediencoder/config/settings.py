@@ -37,7 +37,7 @@ class Repeats(Section):
     """Splits that are always fitted."""
     most: PositiveInt = 12
     """Splits fitted at the most."""
-    tolerance: PositiveFloat = 0.22
+    tolerance: PositiveFloat = 0.25
     """Stop once the seed would move each effect by less than this many standard errors."""
 
     @model_validator(mode="before")
@@ -76,14 +76,16 @@ class Training(Section):
     """How the rate changes."""
     halve_every: PositiveInt = 30
     """Epochs between halvings, for the `halving` schedule."""
-    epochs: PositiveInt = 4
+    epochs: PositiveInt = 3
     """Epochs at the most. Validation follows each."""
-    steps_per_epoch: PositiveInt | None = 25
+    steps_per_epoch: PositiveInt | None = 20
     """Steps in an epoch, whatever the sample size; null makes an epoch one pass over the rows."""
     batch_size: Annotated[int, Field(ge=2)] = 64
     """Rows in a step."""
     patience: PositiveInt | None = None
     """Stop after this many epochs without a better validation loss and keep the best; null keeps the last."""
+    min_gain: Annotated[float, Field(ge=0, lt=1)] = 0.005
+    """The share by which a validation loss must fall to count as better."""
 
 
 class Representation(Section):

@@ -19,7 +19,7 @@ from mediencoder.inference.steadying import steadied
 
 FREE = 1e-8
 """The intercept's penalty."""
-INFLATION = 0.75
+INFLATION = 0.85
 """Residuals are divided by (1 − leverage) to this power. One half would undo the correction alone, and is too little
 as the steadied regressions have seen the subject too; 1, leave-one-out, gives intervals that are too wide."""
 

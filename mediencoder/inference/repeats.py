@@ -8,7 +8,7 @@ import numpy as np
 from mediencoder.config.settings import Repeats
 from mediencoder.data.study import Study
 from mediencoder.inference.effects import contrasts, main_rows
-from mediencoder.inference.estimates import combine
+from mediencoder.inference.estimates import combine, mean_covariance
 from mediencoder.inference.records import Scored
 
 ROUND = 2
@@ -25,10 +25,19 @@ def splits_wanted(study: Study, splits: Sequence[Scored], settings: Repeats) -> 
         return 2
     estimates, rows = combine(splits, study.row_weights, study.clusters), contrasts(study.levels)
     effects = np.array([rows[name] for name in main_rows(study.levels)])
-    moved, sampled = (
-        np.einsum("ij,jk,ik->i", effects, each, effects) for each in (estimates.splitting, estimates.sampling)
-    )
-    needed = len(splits) * np.max(moved / np.maximum(sampled, 1e-300)) / settings.tolerance**2
+    sampled = np.diag(effects @ estimates.sampling @ effects.T)
+    needed = np.max(_split_variance(study, splits, effects) / sampled.clip(1e-300)) / settings.tolerance**2
     if needed <= len(splits):
         return len(splits)
-    return min(ROUND * math.ceil(min(needed, 2 * len(splits)) / ROUND), settings.most)
+    return min(ROUND * math.ceil(min(needed, 3 * len(splits)) / ROUND), settings.most)
+
+
+def _split_variance(study: Study, splits: Sequence[Scored], effects: np.ndarray) -> np.ndarray:
+    """How much each effect varies from split to split.
+
+    Two or three splits can agree by luck, so the estimate is at least what single subjects' scores imply.
+    """
+    scores = np.array([split.scores @ effects.T for split in splits])
+    between = np.average(scores, axis=1, weights=study.row_weights).var(0, ddof=1)
+    changes = [mean_covariance(each, study.row_weights, study.clusters) for each in scores - scores.mean(0)]
+    return np.maximum(between, np.diag(np.sum(changes, axis=0)) / (len(splits) - 1))

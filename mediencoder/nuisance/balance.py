@@ -14,6 +14,7 @@ from mediencoder.representation.inputs import Inputs, Side
 from mediencoder.representation.leftover import leftover_columns
 
 EXACT_SLACK = 0.01
+SINGLE_SLACK = 0.1
 RELEVANT_PENALTY = 30.0
 """Curves that the outcome's marginal likelihood penalises less than this are balanced like any other feature."""
 
@@ -29,7 +30,7 @@ def _block(side: Side, picks: Sequence[tuple[int, ...]]) -> Balanced:
     """The block's scores, and the single columns that at least half of the folds chose."""
     votes = Counter(column for chosen in picks for column in chosen)
     stable = tuple(sorted(column for column, count in votes.items() if count >= max(len(picks) / 2, 2)))
-    return Balanced.of(np.hstack([side.summary, leftover_columns(side, stable)]))
+    return Balanced.of(side.summary) + Balanced.of(leftover_columns(side, stable), SINGLE_SLACK)
 
 
 def _curves(inputs: Inputs, linear: np.ndarray) -> Balanced:

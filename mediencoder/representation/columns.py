@@ -12,11 +12,11 @@ from mediencoder.data.study import Study
 from mediencoder.representation import diffuse
 from mediencoder.representation.coupled import arm_indicators
 from mediencoder.representation.inputs import Inputs, Side
-from mediencoder.representation.leftover import Residualiser, leftover_columns, noise_gain
+from mediencoder.representation.leftover import Residualiser, leftover_columns, noise_gain, standard_outcome
 
 SHORTLIST = 2000
 SUBJECTS_PER_COLUMN = 20
-FALSE_PICKS = 0.05
+FALSE_PICKS = 0.2
 """The number of idle columns expected to pass each route into the selection."""
 FALSE_STRONG_PICKS = 1e-4
 OUTCOME_HINT = 1.5
@@ -76,8 +76,7 @@ def _search(inputs: Inputs, side: Side, known: Sequence[Residualiser]) -> list[d
     if not side.compressed:
         return [{} for _ in known]
     study, arms = inputs.study, arm_indicators(inputs)
-    outcome = np.nan_to_num(study.outcome)[:, None]
-    targets = [np.hstack([each.adding(arms)(outcome), each(arms)]) for each in known]
+    targets = [np.hstack([each.adding(arms)(standard_outcome(study, each.rows)), each(arms)]) for each in known]
     found = []
     for each, target, shortlist in zip(known, targets, _shortlists(study, side, known, targets), strict=True):
         limit = min(inputs.settings.columns.limit, each.freedom // SUBJECTS_PER_COLUMN + 1)

@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from mediencoder.representation.coupled import arm_indicators
 from mediencoder.representation.inputs import Inputs
-from mediencoder.representation.leftover import Residualiser, noise_gain
+from mediencoder.representation.leftover import Residualiser, standard_outcome
+from mediencoder.representation.spectral import LEAST_RESIDUAL
 
 PROBES = 48
 EVIDENCE = 3.0
@@ -24,12 +25,15 @@ def outcome_score(inputs: Inputs, known: Residualiser, rng: np.random.Generator)
     study, side, arms = inputs.study, inputs.mediators, arm_indicators(inputs)
     if side.columns.shape[1] > known.freedom**2 / 4:  # noise in so many columns would hide any signal
         return None
-    within, gain = known.adding(arms), noise_gain(side)
+    within = known.adding(arms)
+    # The ridge must shrink all columns alike, so each is scaled by what is left of it here.
+    left = np.concatenate([*side.columns.map(lambda slab, _: np.square(within(slab)).sum(0))]) / within.freedom
+    gain = 1 / np.sqrt(left.clip(LEAST_RESIDUAL**2))[:, None]
 
     def links(residuals: np.ndarray) -> np.ndarray:
         return side.columns.correlate(within.spread(residuals, study.n)) * gain
 
-    outcome = within(np.nan_to_num(study.outcome)[:, None])
+    outcome = within(standard_outcome(study, known.rows))
     unit = np.arange(study.n) if study.clusters is None else study.clusters
     flips = within.again(outcome * rng.choice([-1.0, 1.0], (unit.max() + 1, PROBES))[unit[known.rows]])
     if not np.linalg.norm(flips, axis=0).min() > 1e-9:
@@ -59,5 +63,6 @@ def outcome_score(inputs: Inputs, known: Residualiser, rng: np.random.Generator)
 
     recovered = np.hstack([ridge(target) for target in within(predict(shift)).T])
     score = predict(ridge(outcome[:, 0]))[:, 0] * np.square(shift).sum() / (shift * recovered).sum()
+    score *= study.outcome[known.rows].std()
     # The columns still hold their shared factors, which the codes account for already.
     return score - side.summary @ np.linalg.lstsq(side.summary, score, rcond=None)[0]

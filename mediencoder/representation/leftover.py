@@ -52,6 +52,11 @@ class Residualiser:
         return full
 
 
+def standard_outcome(study: Study, rows: np.ndarray) -> np.ndarray:
+    """The outcome with mean 0 and variance 1 on `rows`, so that single precision suits any units: (n, 1)."""
+    return np.nan_to_num(study.outcome - study.outcome[rows].mean())[:, None] / (study.outcome[rows].std() or 1)
+
+
 def noise_gain(side: Side) -> np.ndarray:
     """Factors, with mean square 1, that give the standardised columns equal leftover variance: (width, 1)."""
     return (side.columns.spread / side.reduction.scale)[:, None]

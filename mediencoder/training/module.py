@@ -89,7 +89,7 @@ class StackedModule(LightningModule):
         loss = self._record("validation", self.validation_metric, running)
         if self.plan.patience is None:
             return
-        improved = running & (loss < self._best)
+        improved = running & (loss < self._best * (1 - self.plan.min_gain))
         self._best[improved] = loss[improved]
         self._waited = np.where(improved, 0, self._waited + 1)
         self._keep(improved)

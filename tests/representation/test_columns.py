@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from mediencoder.config.loading import settings_from
+from mediencoder.data import folds
+from mediencoder.data.block import Block
+from mediencoder.data.study import Study
+from mediencoder.representation.columns import find_extras
+from mediencoder.representation.inputs import prepare
+
+
+def extras_of(study):
+    inputs = prepare(study, settings_from({}))
+    split = folds.split(study, inputs.settings.folds, np.random.default_rng(0))
+    return find_extras(inputs, split, 0), split
+
+
+def study_with(acting, shift, slope, p=4, q=600, n=500):
+    """The last covariate confounds; the first `acting` mediators mediate. Each block also shares three factors."""
+    rng = np.random.default_rng(acting)
+    x, m = (rng.normal(size=(n, 3)) @ rng.normal(size=(3, k)) * 0.5 + rng.normal(size=(n, k)) for k in (p, q))
+    a = (rng.random(n) < expit(0.7 * x[:, -1])).astype(int)
+    m[:, :acting] += shift * a[:, None]
+    y = x[:, -1] + a + slope * m[:, :acting].sum(1) + rng.normal(size=n)
+    return Study(np.arange(n), a, y, Block.of(x), Block.of(m))
+
+
+def test_lone_mediators_and_a_lone_confounder_are_found_among_thousands():
+    for extra in extras_of(study_with(3, 0.5, 0.6, p=300, q=5000))[0]:
+        assert set(extra.mediators[:3]) == {0, 1, 2}
+        assert extra.covariates[0] == 299
+        assert extra.diffuse is None
+
+
+def test_idle_columns_are_left_alone():
+    extras, _ = extras_of(study_with(0, 0, 0))
+    assert sum(len(extra.mediators) for extra in extras) <= 2
+    assert all(extra.diffuse is None for extra in extras)
+
+
+def test_many_weak_columns_give_a_score_that_is_not_shrunk():
+    study = study_with(60, 0.3, 0.2)
+    extras, split = extras_of(study)
+    score = np.empty(study.n)
+    for extra, fold in zip(extras, split, strict=True):
+        score[fold.score] = extra.diffuse[fold.score]
+    inputs = prepare(study, settings_from({}))
+    known = np.column_stack([np.ones(study.n), inputs.mediators.summary])
+    carried = 0.2 * study.mediators.columns(slice(60)).sum(1)
+    moved = [np.linalg.lstsq(np.column_stack([study.treatment, known]), v, rcond=None)[0][0] for v in (score, carried)]
+    assert 0.7 < moved[0] / moved[1] < 1.3
+
+
+def test_the_search_does_not_depend_on_the_outcome_s_units():
+    study = study_with(3, 0.5, 0.6)
+    scaled = [replace(study, outcome=study.outcome * unit) for unit in (1, 1e-9, 1e12)]
+    picks = [[extra.mediators for extra in extras_of(each)[0]] for each in scaled]
+    assert picks[0] == picks[1] == picks[2]
