@@ -3,10 +3,11 @@ output: experiments/results/designs
 replications: 100
 mechanism: per_replication
 effects: [indirect, direct, total]
+note: The naive analyses have one split.
 designs:
   - {design: ratio, n: 600, methods: [default, symmetric_ratio]}
   - {design: ratio, name: ratio_rare, event_rate: 0.05, n: 2000, methods: [default, symmetric_ratio]}
-  - {design: ratio, name: ratio_count, outcome: count, n: 600, methods: [default, symmetric_ratio]}
+  - {design: ratio, name: ratio_count, outcome: count, n: 600, methods: [default]}
   - {design: arms, n: 750, methods: [default, arm_by_arm]}
   - {design: clusters, n: 600, methods: [default, unclustered]}
   - {design: weights, n: 600, methods: [default, unweighted]}
@@ -16,10 +17,10 @@ designs:
   - {design: exact, n: 600, methods: [default, all_compressed]}
 methods:
   - default
-  - {name: symmetric_ratio, ignore: log_scale}
-  - {name: arm_by_arm, ignore: arms}
-  - {name: unclustered, ignore: clusters}
-  - {name: unweighted, ignore: weights}
-  - {name: complete_cases, ignore: dropout}
-  - {name: one_effect_for_all, ignore: subgroups}
-  - {name: all_compressed, ignore: exact, columns: {enabled: false}}
+  - {name: symmetric_ratio, ignore: log_scale, repeats: 1}
+  - {name: arm_by_arm, ignore: arms, repeats: 1}
+  - {name: unclustered, ignore: clusters, repeats: 1}
+  - {name: unweighted, ignore: weights, repeats: 1}
+  - {name: complete_cases, ignore: dropout, repeats: 1}
+  - {name: one_effect_for_all, ignore: subgroups, repeats: 1}
+  - {name: all_compressed, ignore: exact, repeats: 1, columns: {enabled: false}}

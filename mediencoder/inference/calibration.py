@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve
-from scipy.special import expit, logit
 
 from mediencoder.config.settings import Calibration
 from mediencoder.data.dependence import cluster_sums
@@ -53,7 +51,7 @@ def calibrated_scores(
     """The scores from tilted weights and corrected regressions, given each fold's predictions for every subject."""
     before = Balanced(np.ones((study.n, 1)), np.array([FREE])) + covariates
     both = before + mediators
-    predictions = steadied(by_fold, fold, before.values, both.values, study.binary_outcome)
+    predictions = steadied(by_fold, fold, before.values, both.values)
     sampling, outcome, fitted = study.row_weights, np.nan_to_num(study.outcome), score_weights(study, predictions)
     # The tilt restores the part of a weight that the features explain. In a small sample the rest is mostly noise.
     trust = study.n / (study.n + settings.tempering)
@@ -85,15 +83,17 @@ class _Arm:
         it, inflated because the correction has pulled the fit toward that subject.
     """
 
-    def __init__(self, study: Study, start: np.ndarray, features: Balanced, goal: np.ndarray, settings: Calibration):
-        self.binary, self.features, self.rows = study.binary_outcome, features.values, np.flatnonzero(start > 0)
-        self.own, self.ridge = features.values[self.rows], settings.penalty * features.slack
+    def __init__(
+        self, study: Study, start: np.ndarray, features: Balanced, goal: np.ndarray, settings: Calibration
+    ) -> None:
+        self.features, self.rows = features.values, np.flatnonzero(start > 0)
+        self.own, ridge = features.values[self.rows], settings.penalty * features.slack
         sampling, totals = study.row_weights[self.rows], goal @ features.values
-        self.mass = tilt(start[self.rows] * sampling, self.own, totals, self.ridge)
+        self.mass = tilt(start[self.rows] * sampling, self.own, totals, ridge)
         self.weights, self.influence = np.zeros(study.n), np.zeros(study.n)
         self.weights[self.rows] = self.mass / sampling
 
-        self.inverse = np.linalg.inv(_curvature(self.own, self.mass, self.ridge))
+        self.inverse = np.linalg.inv(_curvature(self.own, self.mass, ridge))
         unit = np.unique(self.rows if study.clusters is None else study.clusters[self.rows], return_inverse=True)[1]
         sums = cluster_sums(self.own * self.mass[:, None], unit)
         leverage = np.minimum(np.einsum("ij,ij->i", sums @ self.inverse, sums) / sums[:, 0], settings.max_leverage)
@@ -101,21 +101,12 @@ class _Arm:
         self.influence[self.rows] = self.weights[self.rows] * (1 + added) / (1 - leverage[unit]) ** INFLATION
 
     def corrected(self, fit: np.ndarray, target: np.ndarray) -> np.ndarray:
-        """`fit` plus a weighted ridge correction toward `target`; on the logit scale for a binary outcome."""
-        target = target[self.rows]
-        if not self.binary:
-            return fit + self.features @ (self.inverse @ (self.own.T @ (self.mass * (target - fit[self.rows]))))
-        offset, risk = logit(fit.clip(1e-4, 1 - 1e-4)), np.average(target, weights=self.mass)
-        ridge, slopes = self.ridge * max(risk * (1 - risk), 0.1), np.zeros(len(self.ridge))
-        for _ in range(50):
-            now = expit(offset[self.rows] + self.own @ slopes)
-            gradient = self.own.T @ (self.mass * (target - now)) - ridge * slopes
-            step = solve(_curvature(self.own, self.mass * now * (1 - now), ridge), gradient, assume_a="pos")
-            reach = np.abs(self.own @ step).max()
-            slopes += step / max(reach / 3, 1)
-            if reach < 1e-6:
-                break
-        return expit(offset + self.features @ slopes)
+        """`fit` plus a weighted ridge correction toward `target`.
+
+        It is linear for a binary outcome too: the weights balance the features and not their exponentials, so a
+        logistic correction's noise would reach the estimate.
+        """
+        return fit + self.features @ (self.inverse @ (self.own.T @ (self.mass * (target - fit)[self.rows])))
 
 
 def _curvature(features: np.ndarray, mass: np.ndarray, ridge: np.ndarray) -> np.ndarray:

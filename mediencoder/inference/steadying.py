@@ -7,36 +7,26 @@ and each subject would carry its own fold's luck. So there the folds are average
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import softmax
 
 from mediencoder.inference.records import Predictions, held_out
 
-EDGE = 1e-4
 
-
-def steadied(
-    by_fold: Sequence[Predictions], fold: np.ndarray, before: np.ndarray, both: np.ndarray, binary: bool
-) -> Predictions:
+def steadied(by_fold: Sequence[Predictions], fold: np.ndarray, before: np.ndarray, both: np.ndarray) -> Predictions:
     """`before` and `both` are the features of the covariates, and of covariates and mediators, with an intercept."""
 
-    def steady(name: str, features: np.ndarray, link: np.ufunc | None) -> np.ndarray:
-        values = np.array([getattr(each, name) for each in by_fold])
-        values = values if link is None else link(values.clip(EDGE, 1 - EDGE))
+    def steady(values: np.ndarray, features: np.ndarray) -> np.ndarray:
         gram = features.T @ features + np.eye(features.shape[1])
         values = values - features @ np.linalg.solve(gram, features.T @ (values - values.mean(0)))
         return values[fold, np.arange(len(fold))]
 
-    def chances(name: str, features: np.ndarray) -> np.ndarray:
-        least = min(getattr(each, name).min() for each in by_fold)
-        return softmax(steady(name, features, np.log), axis=1).clip(least)
-
-    def means(name: str, features: np.ndarray) -> np.ndarray:
-        return expit(steady(name, features, logit)) if binary else steady(name, features, None)
+    def chances(values: np.ndarray, features: np.ndarray) -> np.ndarray:
+        return softmax(steady(np.log(values), features), axis=1).clip(values.min())
 
     return Predictions(
-        propensity=chances("propensity", before),
-        mediator_propensity=chances("mediator_propensity", both),
-        outcome=means("outcome", both),
-        nested=means("nested", before),
+        propensity=chances(np.array([each.propensity for each in by_fold]), before),
+        mediator_propensity=chances(np.array([each.mediator_propensity for each in by_fold]), both),
+        outcome=steady(np.array([each.outcome for each in by_fold]), both),
+        nested=steady(np.array([each.nested for each in by_fold]), before),
         response=held_out(by_fold, fold).response,
     )

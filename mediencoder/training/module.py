@@ -122,12 +122,15 @@ class StackedModule(LightningModule):
         terms = metric.compute().reshape(self.term_weights.shape)  # torchmetrics squeezes a single value
         metric.reset()
         loss = (terms * self.term_weights).sum(0).cpu().numpy()
-        for member in np.flatnonzero(running & ~np.isfinite(loss)):
+        if (broken := running & ~np.isfinite(loss)).any():
+            name = self.members[int(broken.argmax())].name
             raise FitError(
-                f"The {stage} loss of {self.members[member].name} turned non-finite in epoch {self.current_epoch + 1}. "
+                f"The {stage} loss of {name} turned non-finite in epoch {self.current_epoch + 1}. "
                 "Lower training.learning_rate, transform skewed columns, or check your own encoder's output."
             )
-        for member, values in zip(np.flatnonzero(running), terms.T.cpu().numpy()[running].tolist(), strict=True):
+        for member, values in zip(
+            np.flatnonzero(running).tolist(), terms.T.cpu().numpy()[running].tolist(), strict=True
+        ):
             for name, value in zip(self.names, values, strict=True):
                 self.curves[member].setdefault(f"{stage}/{name}", []).append(value)
         if self.trainer.limit_val_batches:

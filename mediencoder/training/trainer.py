@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import torch
 from lightning.pytorch import Trainer
-from lightning.pytorch.accelerators import CUDAAccelerator, MPSAccelerator
+from lightning.pytorch.accelerators import Accelerator, CUDAAccelerator, MPSAccelerator
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from mediencoder.config import settings as config
@@ -22,7 +22,11 @@ Module = TypeVar("Module", bound=StackedModule)
 
 def check_device(options: config.Trainer) -> None:
     """Refuse an accelerator that this machine lacks."""
-    kinds = {"cuda": [CUDAAccelerator], "mps": [MPSAccelerator], "gpu": [CUDAAccelerator, MPSAccelerator]}
+    kinds: dict[str, list[type[Accelerator]]] = {
+        "cuda": [CUDAAccelerator],
+        "mps": [MPSAccelerator],
+        "gpu": [CUDAAccelerator, MPSAccelerator],
+    }
     if options.accelerator in kinds and not any(kind.is_available() for kind in kinds[options.accelerator]):
         raise InputError(
             f"trainer.accelerator is {options.accelerator!r}, but PyTorch finds no such device. "

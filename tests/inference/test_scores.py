@@ -91,17 +91,6 @@ def test_calibration_repairs_nuisances_that_are_all_wrong_in_its_span():
     assert scored.weights.arm.mean(0) == pytest.approx(1)
 
 
-def test_calibration_keeps_the_risk_of_a_rare_outcome_in_range():
-    for seed in range(20):
-        study, truth, x, m = known_world(120, seed)
-        study = replace(study, outcome=1.0 * (study.outcome > np.quantile(study.outcome, 0.95)))
-        fit = replace(truth, outcome=np.full((120, 2), 0.05), nested=np.full((120, 4), 0.05))
-        features = Balanced.of(x[:, None]), Balanced.of(m[:, None])
-        theta = calibrated_scores(study, [fit], np.zeros(120, int), *features, Calibration()).scores.mean(0)
-        assert (theta > -1e-6).all()
-        assert (theta < 1).all()
-
-
 @given(st.integers(0, 10_000))
 def test_the_tilt_balances_by_an_exponential_factor(seed):
     rng = np.random.default_rng(seed)

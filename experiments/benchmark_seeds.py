@@ -1,0 +1,37 @@
+"""How far the seed moves each effect on real data: its SD over ten seeds, in standard errors.
+
+python experiments/benchmark_seeds.py experiments/results/seeds.csv configs/yachida.yaml configs/qmdiab.yaml
+"""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from mediencoder.config.loading import load_config, settings_from
+from mediencoder.data.loading import load_study
+from mediencoder.runs.analysis import analyse
+
+SEEDS = range(10)
+EFFECTS = ["indirect", "direct", "total"]
+
+
+def spread(path: Path) -> pd.DataFrame:
+    config = load_config(path, {})
+    study = load_study(config.data, config.missing, path.parent)
+    results = [analyse(study, settings_from({"seed": seed, "workers": 1})) for seed in SEEDS]
+    by_effect = pd.concat(result.effects.loc[EFFECTS] for result in results).groupby(level=0, sort=False)
+    table = by_effect[["estimate", "std_error"]].mean()
+    table["seed_sd_in_std_errors"] = by_effect["estimate"].std() / table["std_error"]
+    table["unstable_split"] = sum(any(w.code == "unstable_split" for w in result.warnings) for result in results)
+    return table
+
+
+def main() -> None:
+    table = pd.concat({Path(name).stem: spread(Path(name)) for name in sys.argv[2:]}, names=["data"]).round(4)
+    print(table.to_string())
+    table.to_csv(sys.argv[1])
+
+
+if __name__ == "__main__":
+    main()
