@@ -45,7 +45,7 @@ nav:
       - Coming from R: from-r.md
   - The method:
       - Method and assumptions: method.md
-      - The default and the paper: paper.md
+      - The paper's study: paper.md
       - Benchmarks: benchmarks.md
   - Research:
       - Extending: extending.md

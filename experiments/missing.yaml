@@ -2,8 +2,10 @@
 output: experiments/results/missing
 replications: 100
 mechanism: per_replication
-note: 10% of covariate and mediator values are missing at random. The oracle sees the complete data.
+note: 10% of covariate and mediator values are missing at random, more often in treated subjects and at high outcomes. The oracle sees the complete data.
 designs:
-  - {design: cubic, p: 800, q: 200, n: 800, missing: 0.1}
+  - {design: cubic, p: 800, q: 200, n: 800, missing: 0.1, methods: [default]}
   - {design: sparse, n: 600, missing: 0.1}
-methods: [default]
+methods:
+  - default
+  - {name: no_indicators, missing: {indicators: false}}

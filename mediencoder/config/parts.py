@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import os
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -31,7 +32,7 @@ def _read(value: Any) -> Any:
 def describe(part: Any) -> dict[str, Any] | None:
     """A part as plain values, for a stored config."""
     if part is None or isinstance(part, ClassPath):
-        return part and part.model_dump()
+        return None if part is None else part.model_dump()
     arguments: dict[str, Any] = {}
     if isinstance(part, functools.partial):
         part, arguments = part.func, part.keywords
@@ -43,6 +44,8 @@ def describe(part: Any) -> dict[str, Any] | None:
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value if isinstance(value, str | int | float | None) else repr(value)

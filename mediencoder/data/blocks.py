@@ -80,11 +80,12 @@ def _record(role: str, parts: list[Cleaned], n: int, ledger: Ledger) -> None:
     if total := sum(incomplete.values()):
         worst = max(incomplete, key=incomplete.__getitem__)
         ledger.count("values_imputed", role, total)
+        ledger.count("values_drawn", role, total)
         ledger.warn(
             "values_imputed",
             f"Imputed {counted(total, 'missing value')} in {counted(len(incomplete), 'column')} of the "
             f"{'exact covariates' if role == 'exact' else role} (most in {worst!r}: {incomplete[worst] / n:.1%}), "
-            "assuming that they are missing at random. The intervals don't include the uncertainty of imputing; "
+            "assuming that they are missing at random. The intervals allow only roughly for imputing; "
             "change `missing.seed` to see how much it matters.",
         )
 

@@ -7,6 +7,8 @@ For the pair (a, b), with μ the outcome regression and ν its mean in arm b giv
 For a = b with every outcome observed the two weights agree, μ cancels, and this is the usual doubly robust score.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from mediencoder.data.study import Study
@@ -30,6 +32,16 @@ def influence_scores(study: Study, predictions: Predictions) -> Scored:
     outcome, mean, nested = np.nan_to_num(study.outcome)[:, None], predictions.outcome[:, a], predictions.nested
     scores = nested + weights.cross * (outcome - mean) + weights.arm[:, b] * (mean - nested)
     return Scored(scores, scores, weights)
+
+
+def with_imputation_noise(study: Study, scored: Scored) -> Scored:
+    """The scores with a standard error that allows for imputed values.
+
+    By Rubin's rule a single draw adds the between-imputation variance twice. That variance is taken to be the imputed
+    share of the sampling variance, which is about right for a column that acts alone and generous for shared factors.
+    """
+    centre = np.average(scored.inflated, axis=0, weights=study.row_weights)
+    return replace(scored, inflated=centre + (scored.inflated - centre) * (1 + 2 * study.imputed_share) ** 0.5)
 
 
 def with_outcome_score(study: Study, scored: Scored, score: np.ndarray) -> Scored:

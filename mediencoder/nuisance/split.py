@@ -11,7 +11,7 @@ from mediencoder.execution.workers import one_thread
 from mediencoder.fit import FoldCodes, SplitFit
 from mediencoder.inference.calibration import calibrated_scores
 from mediencoder.inference.records import Predictions, Scored, Weights, held_out
-from mediencoder.inference.scores import influence_scores, with_outcome_score
+from mediencoder.inference.scores import influence_scores, with_imputation_noise, with_outcome_score
 from mediencoder.nuisance.balance import balanced_features
 from mediencoder.nuisance.features import features_of
 from mediencoder.nuisance.learner import Learner
@@ -73,4 +73,5 @@ def _scores(inputs: Inputs, folds: Sequence[Fold], extras: Sequence[Extras], by_
     for fold, extra in zip(folds, extras, strict=True):
         if extra.diffuse is not None:
             score[fold.score] = extra.diffuse[fold.score]
-    return with_outcome_score(study, scored, score) if score.any() else scored
+    scored = with_outcome_score(study, scored, score) if score.any() else scored
+    return with_imputation_noise(study, scored) if study.imputed_share else scored

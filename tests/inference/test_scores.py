@@ -13,7 +13,7 @@ from mediencoder.inference.calibration import Balanced, calibrated_scores, tilt
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.records import Predictions, Scored
 from mediencoder.inference.repeats import splits_wanted
-from mediencoder.inference.scores import influence_scores
+from mediencoder.inference.scores import influence_scores, with_imputation_noise
 
 # X ~ N(0, 1), A ~ Bernoulli(expit(X/2)), M = X + 0.6·A + N(0, 1), Y = X + A + 2·M + A·M + N(0, 1).
 TRUE_THETA = np.array([0.0, 1 + 3 * 0.6, 1.0, 2 * 0.6])  # θ00, θ11, θ10, θ01
@@ -118,3 +118,11 @@ def test_splits_are_added_only_while_they_disagree():
     assert splits_wanted(study, [scored, scored], Repeats()) == 2
     assert splits_wanted(study, noisy, Repeats()) > 2
     assert splits_wanted(study, noisy, Repeats(most=3)) == 3
+
+
+def test_imputed_values_widen_the_interval_and_leave_the_estimate():
+    study, truth, *_ = known_world(300)
+    scored = influence_scores(study, truth)
+    widened = with_imputation_noise(replace(study, counts={"values_drawn": {"mediators": 30}}), scored)
+    assert np.array_equal(widened.scores, scored.scores)
+    assert widened.inflated.var(0) == pytest.approx(1.2 * scored.inflated.var(0))
