@@ -3,7 +3,7 @@ output: experiments/results/designs
 replications: 100
 mechanism: per_replication
 effects: [indirect, direct, total]
-note: The naive analyses have one split.
+note: The naive analyses have one split and train no network.
 designs:
   - {design: ratio, n: 600, methods: [default, symmetric_ratio]}
   - {design: ratio, name: ratio_rare, event_rate: 0.05, n: 2000, methods: [default, symmetric_ratio]}
@@ -17,10 +17,15 @@ designs:
   - {design: exact, n: 600, methods: [default, all_compressed]}
 methods:
   - default
-  - {name: symmetric_ratio, ignore: log_scale, repeats: 1}
-  - {name: arm_by_arm, ignore: arms, repeats: 1}
-  - {name: unclustered, ignore: clusters, repeats: 1}
-  - {name: unweighted, ignore: weights, repeats: 1}
-  - {name: complete_cases, ignore: dropout, repeats: 1}
-  - {name: one_effect_for_all, ignore: subgroups, repeats: 1}
-  - {name: all_compressed, ignore: exact, repeats: 1, columns: {enabled: false}}
+  - &naive
+    name: symmetric_ratio
+    ignore: log_scale
+    repeats: 1
+    representation: {method: projection}
+    nuisance: {ensemble: 0}
+  - {<<: *naive, name: arm_by_arm, ignore: arms}
+  - {<<: *naive, name: unclustered, ignore: clusters}
+  - {<<: *naive, name: unweighted, ignore: weights}
+  - {<<: *naive, name: complete_cases, ignore: dropout}
+  - {<<: *naive, name: one_effect_for_all, ignore: subgroups}
+  - {<<: *naive, name: all_compressed, ignore: exact, columns: {enabled: false}}

@@ -8,6 +8,7 @@ from mediencoder.config.loading import settings_from
 from mediencoder.config.recipes import METHODS, merged
 from mediencoder.config.simulate import Simulate
 from mediencoder.data.block import Block
+from mediencoder.data.study import Study
 from mediencoder.errors import FitError
 from mediencoder.inference.effects import effects_table
 from mediencoder.simulation.designs import simulate
@@ -103,3 +104,27 @@ def test_a_loss_that_turns_non_finite_names_its_fold_and_lambda(small, brief):
     wild = merged(brief, {"representation": {"training": {"learning_rate": 1e30, "steps_per_epoch": 10}}})
     with pytest.raises(FitError, match=r"fold 1 at λ = \(0.4, 0.4, 0.2\).*non-finite"):
         pipeline.run(small, settings_from(wild))
+
+
+def test_confounding_spread_over_many_independent_columns_is_adjusted_for():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((1500, 200))
+    confounder = x.sum(1) / 200**0.5
+    a = (rng.logistic(size=1500) < confounder).astype(int)
+    m = confounder + 0.5 * a + rng.standard_normal(1500)
+    study = Study(np.arange(1500), a, confounder + a + m + rng.standard_normal(1500), Block.of(x), Block.of(m[:, None]))
+    table, blind = (effects(study, {**LINEAR, "columns": {"diffuse": on}}).loc[MAIN] for on in (True, False))
+    assert (abs(table["estimate"] - [0.5, 1, 1.5]) < 3 * table["std_error"]).all()
+    assert blind.loc["total", "estimate"] > 1.5 + 5 * blind.loc["total", "std_error"]
+
+
+@pytest.mark.parametrize("bend", [lambda f: f[:, 0] * f[:, 1], lambda f: np.sin(2**0.5 * (f[:, 0] + f[:, 1]))])
+def test_confounding_that_is_no_sum_of_single_curves_is_adjusted_for(bend):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((1500, 3))
+    a = (rng.logistic(size=1500) < bend(x)).astype(int)
+    m = 0.5 * bend(x) + 0.5 * a + rng.standard_normal(1500)
+    study = Study(np.arange(1500), a, bend(x) + a + m + rng.standard_normal(1500), Block.of(x), Block.of(m[:, None]))
+    table, blind = (effects(study, merged(LINEAR, {"nuisance": {"products": on}})).loc[MAIN] for on in (True, False))
+    assert (abs(table["estimate"] - [0.5, 1, 1.5]) < 3 * table["std_error"]).all()
+    assert blind.loc["total", "estimate"] > 1.5 + 4 * blind.loc["total", "std_error"]

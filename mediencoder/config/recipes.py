@@ -48,6 +48,7 @@ RECIPES: dict[str, dict[str, Any]] = {
         "nuisance": {
             "linear": False,
             "curves": False,
+            "products": False,
             "hidden": [64, 64],
             "activation": "relu",
             "ensemble": 1,
@@ -73,7 +74,7 @@ METHODS: dict[str, dict[str, Any]] = {
         "spectral": {"components": 15},
         "representation": {"method": "none"},
         "columns": {"enabled": False, "diffuse": False},
-        "nuisance": {"curves": False, "ensemble": 0},
+        "nuisance": {"curves": False, "products": False, "ensemble": 0},
         "calibration": {"enabled": False},
     },
 }

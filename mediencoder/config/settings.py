@@ -135,7 +135,7 @@ class Columns(Section):
     limit: PositiveInt = 15
     """Single columns kept of each block, at the most."""
     diffuse: bool = True
-    """Correct for many weak mediator columns when their joint link with the outcome is clear."""
+    """Correct for many weak columns when their joint link with the outcome is clear."""
 
 
 class Nuisance(Section):
@@ -147,6 +147,8 @@ class Nuisance(Section):
     """Let that fit read the principal scores beside the codes. Turn it off to judge an encoder on its own."""
     curves: bool = True
     """Give that fit and the calibration smooth curves in the covariates' independent directions."""
+    products: bool = True
+    """Give them products and kernel components of the leading features, where a test finds that they matter."""
     hidden: tuple[PositiveInt, ...] = (32,)
     """Hidden widths of each network."""
     activation: Activation = "silu"

@@ -39,7 +39,12 @@ class _Dumper(yaml.SafeDumper):
         flat = not any(isinstance(item, dict | list) for item in data)
         return self.represent_sequence(_TAG + "seq", data, flow_style=flat)
 
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        # Only double quotes escape the rarer line breaks, which a reader would otherwise fold into a space.
+        return self.represent_scalar(_TAG + "str", data, style=None if data.isprintable() else '"')
 
+
+_Dumper.add_representer(str, _Dumper.represent_str)
 _Dumper.add_representer(list, _Dumper.represent_list)
 for _name, _pattern in _SCALARS.items():
     for _class in (_Loader, _Dumper):

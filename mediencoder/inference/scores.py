@@ -44,10 +44,11 @@ def with_imputation_noise(study: Study, scored: Scored) -> Scored:
     return replace(scored, inflated=centre + (scored.inflated - centre) * (1 + 2 * study.imputed_share) ** 0.5)
 
 
-def with_outcome_score(study: Study, scored: Scored, score: np.ndarray) -> Scored:
-    """The scores once `score`, a held-out function of the mediators, is added to each outcome regression."""
+def with_outcome_scores(study: Study, scored: Scored, nested: np.ndarray, outcome: np.ndarray) -> Scored:
+    """The scores once held-out predictions are added: `nested` to each ν, and `outcome` to each μ."""
     _, b = np.transpose(pairs_of(len(study.levels)))
-    arm = scored.weights.arm[:, b]
-    centred = score[:, None] - (study.row_weights * score) @ arm / (study.row_weights @ arm)
-    change = (arm - scored.weights.cross) * centred
+    arm, sampling = scored.weights.arm[:, b], study.row_weights
+    outcome = outcome[:, None] - (sampling * outcome) @ arm / (sampling @ arm)
+    nested = nested[:, None] - np.average(nested, weights=sampling)
+    change = (arm - scored.weights.cross) * outcome + (1 - arm) * nested
     return Scored(scored.scores + change, scored.inflated + change, scored.weights)

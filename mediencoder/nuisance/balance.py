@@ -12,31 +12,39 @@ from mediencoder.nuisance.task import Features
 from mediencoder.representation.columns import Extras
 from mediencoder.representation.inputs import Inputs, Side
 from mediencoder.representation.leftover import leftover_columns
+from mediencoder.representation.products import find_products
 
 EXACT_SLACK = 0.01
 SINGLE_SLACK = 0.1
 RELEVANT_PENALTY = 30.0
-"""Curves that the outcome's marginal likelihood penalises less than this are balanced like any other feature."""
+"""A bend that the outcome's marginal likelihood penalises less than this is balanced like any other feature."""
 
 
 def balanced_features(inputs: Inputs, extras: Sequence[Extras]) -> tuple[Balanced, Balanced]:
     """Those of the covariates, and those of the mediators."""
-    covariates = _block(inputs.covariates, [extra.covariates for extra in extras])
+    confounders = _stable(inputs.covariates, [extra.covariates for extra in extras])
+    acting = _stable(inputs.mediators, [extra.mediators for extra in extras])
+    first, second = find_products(inputs, np.arange(inputs.study.n), confounders, acting)
+    covariates = Balanced.of(inputs.covariates.summary) + Balanced.of(confounders, SINGLE_SLACK)
     covariates += Balanced.of(inputs.exact, EXACT_SLACK)
-    return covariates + _curves(inputs, covariates.values), _block(inputs.mediators, [e.mediators for e in extras])
+    mediators = Balanced.of(inputs.mediators.summary) + Balanced.of(acting, SINGLE_SLACK)
+    bends = _by_relevance(inputs, covariates.values, *first, *curve_bands(inputs.curves))
+    return covariates + bends, mediators + _by_relevance(inputs, (covariates + mediators).values, *second)
 
 
-def _block(side: Side, picks: Sequence[tuple[int, ...]]) -> Balanced:
-    """The block's scores, and the single columns that at least half of the folds chose."""
+def _stable(side: Side, picks: Sequence[tuple[int, ...]]) -> np.ndarray:
+    """The single columns that at least half of the folds chose."""
     votes = Counter(column for chosen in picks for column in chosen)
-    stable = tuple(sorted(column for column, count in votes.items() if count >= max(len(picks) / 2, 2)))
-    return Balanced.of(side.summary) + Balanced.of(leftover_columns(side, stable), SINGLE_SLACK)
+    return leftover_columns(side, tuple(sorted(j for j, count in votes.items() if count >= max(len(picks) / 2, 2))))
 
 
-def _curves(inputs: Inputs, linear: np.ndarray) -> Balanced:
-    """Balancing dozens of curves that no arm's outcome follows would only spread the weights."""
-    study, features = inputs.study, Features.of(linear, linear, *curve_bands(inputs.curves))
+def _by_relevance(inputs: Inputs, linear: np.ndarray, *groups: np.ndarray) -> Balanced:
+    """Balancing dozens of features that no arm's outcome follows would only spread the weights."""
+    study, features = inputs.study, Features.of(linear, linear, *groups)
+    values = features.design[:, linear.shape[1] :]
+    if not values.size:
+        return Balanced.of(values)
     arms = [np.flatnonzero((study.treatment == arm) & study.observed) for arm in range(len(study.levels))]
     fits = [penalised_fit(study, features, study.outcome, rows, logistic=False) for rows in arms]
     penalties = np.min([fit.penalties for fit in fits], axis=0)[linear.shape[1] :]
-    return Balanced.of(features.design[:, linear.shape[1] :], np.maximum(penalties / RELEVANT_PENALTY, 1))
+    return Balanced.of(values, np.maximum(penalties / values.var(0).clip(1e-9) / RELEVANT_PENALTY, 1))

@@ -11,7 +11,7 @@ from mediencoder.execution.workers import one_thread
 from mediencoder.fit import FoldCodes, SplitFit
 from mediencoder.inference.calibration import calibrated_scores
 from mediencoder.inference.records import Predictions, Scored, Weights, held_out
-from mediencoder.inference.scores import influence_scores, with_imputation_noise, with_outcome_score
+from mediencoder.inference.scores import influence_scores, with_imputation_noise, with_outcome_scores
 from mediencoder.nuisance.balance import balanced_features
 from mediencoder.nuisance.features import features_of
 from mediencoder.nuisance.learner import Learner
@@ -35,7 +35,7 @@ def score_split(inputs: Inputs, unit: tuple[int, Sequence[Fold], Sequence[FoldCo
     return {
         "covariate_columns": [list(extra.covariates) for extra in extras],
         "mediator_columns": [list(extra.mediators) for extra in extras],
-        "diffuse": [extra.diffuse is not None for extra in extras],
+        "diffuse": [extra.weak_mediators is not None for extra in extras],
         "predictions": asdict(held_out(by_fold, _fold_numbers(folds))),
         "scored": asdict(scored),
         "logs": learner.logs or [],
@@ -66,12 +66,16 @@ def _fold_numbers(folds: Sequence[Fold]) -> np.ndarray:
 def _scores(inputs: Inputs, folds: Sequence[Fold], extras: Sequence[Extras], by_fold: Sequence[Predictions]) -> Scored:
     study, settings, numbers = inputs.study, inputs.settings.calibration, _fold_numbers(folds)
     if settings.enabled:
+        in_rows = {key: getattr(settings, key) * inputs.redundancy for key in ("penalty", "tempering")}
+        settings = settings.model_copy(update=in_rows)
         scored = calibrated_scores(study, by_fold, numbers, *balanced_features(inputs, extras), settings)
     else:
         scored = influence_scores(study, held_out(by_fold, numbers))
-    score = np.zeros(study.n)
+    weak = np.zeros((study.n, 2))
     for fold, extra in zip(folds, extras, strict=True):
-        if extra.diffuse is not None:
-            score[fold.score] = extra.diffuse[fold.score]
-    scored = with_outcome_score(study, scored, score) if score.any() else scored
+        if extra.weak_confounders is not None:
+            weak[fold.score] = extra.weak_confounders[fold.score]
+        if extra.weak_mediators is not None:
+            weak[fold.score, 1] += extra.weak_mediators[fold.score]
+    scored = with_outcome_scores(study, scored, *weak.T) if weak.any() else scored
     return with_imputation_noise(study, scored) if study.imputed_share else scored

@@ -1,7 +1,7 @@
 """Single columns that act alone, which any compression loses. Each fold searches its own fitting rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import norm
@@ -9,8 +9,8 @@ from scipy.stats import norm
 from mediencoder.data.dependence import design_effect
 from mediencoder.data.folds import Fold
 from mediencoder.data.study import Study
-from mediencoder.representation import diffuse
 from mediencoder.representation.coupled import arm_indicators
+from mediencoder.representation.diffuse import WeakColumns
 from mediencoder.representation.inputs import Inputs, Side
 from mediencoder.representation.leftover import Residualiser, leftover_columns, noise_gain, standard_outcome
 
@@ -21,16 +21,21 @@ FALSE_PICKS = 0.2
 FALSE_STRONG_PICKS = 1e-4
 OUTCOME_HINT = 1.5
 """The z that suffices with the outcome for a column that is certainly tied to the treatment."""
+WEAK_MEDIATORS, WEAK_CONFOUNDERS = 3.0, 4.0
+"""The z that counts as a sign of many weak columns. A false sign costs more among the covariates, as its noise reaches
+the total effect too."""
 
 
 @dataclass(frozen=True)
 class Extras:
-    """What one fold adds to its codes."""
+    """What one fold adds to its codes. The scores predict every subject's outcome, and are None without a sign."""
 
-    covariates: tuple[int, ...]
-    mediators: tuple[int, ...]
-    diffuse: np.ndarray | None
-    """For every subject, the outcome predicted from many weak mediator columns; None where there is no sign of them."""
+    covariates: tuple[int, ...] = ()
+    mediators: tuple[int, ...] = ()
+    weak_mediators: np.ndarray | None = None
+    """(n,)"""
+    weak_confounders: np.ndarray | None = None
+    """(n, 2): by any route, and given the mediators."""
 
 
 def find_extras(inputs: Inputs, folds: Sequence[Fold], split: int) -> list[Extras]:
@@ -38,37 +43,51 @@ def find_extras(inputs: Inputs, folds: Sequence[Fold], split: int) -> list[Extra
     study, settings = inputs.study, inputs.settings.columns
     covariates, mediators = inputs.covariates, inputs.mediators
     if not (settings.enabled and (covariates.compressed or mediators.compressed)):
-        return [Extras((), (), None)] * len(folds)
-    known = [
-        Residualiser.of(
-            study, fold.fit[study.observed[fold.fit]], covariates.summary, inputs.exact, inputs.curves.values
-        )
-        for fold in folds
-    ]
+        return [Extras()] * len(folds)
+    baseline = covariates.summary, inputs.exact, inputs.curves.values
+    before = [Residualiser.of(study, fold.fit[study.observed[fold.fit]], *baseline) for fold in folds]
+    known = [each.adding(mediators.summary) for each in before]
     # A confounder may reach the outcome through the mediators, or show only once their noise is taken out.
-    through = _search(inputs, covariates, known)
-    known = [each.adding(mediators.summary) for each in known]
-    beside = _search(inputs, covariates, known)
-    confounders = [tuple({**one, **other})[: settings.limit] for one, other in zip(through, beside, strict=True)]
-    known = [each.adding(leftover_columns(covariates, found)) for each, found in zip(known, confounders, strict=True)]
+    through, beside = _search(inputs, covariates, before), _search(inputs, covariates, known)
+
+    def weak(side: Side, fold: int, given: Residualiser) -> WeakColumns:
+        return WeakColumns(inputs, side, given, np.random.default_rng(inputs.seed("diffuse", split, fold)))
+
+    confounders, confounding = [], []
+    for k, picks in enumerate(through):
+        chosen, strong, any_route = tuple({**picks, **beside[k]})[: settings.limit], _strong(picks, covariates), None
+        if settings.diffuse:
+            any_route = weak(covariates, k, before[k].adding(leftover_columns(covariates, strong)))
+        found = any_route is not None and any_route.evidence > WEAK_CONFOUNDERS
+        confounders.append(strong if found else chosen)
+        confounding.append(any_route if found else None)
+        known[k] = known[k].adding(leftover_columns(covariates, confounders[k]))
 
     extras = []
-    for number, picks in enumerate(_search(inputs, mediators, known)):
-        chosen, score = tuple(picks), None
-        if settings.diffuse and mediators.compressed:
-            sure = np.flatnonzero(np.array([*picks.values()]) > _threshold(FALSE_STRONG_PICKS, mediators))
-            strong = chosen[: sure.max(initial=-1) + 1]
-            rng = np.random.default_rng(inputs.seed("diffuse", split, number))
-            score = diffuse.outcome_score(inputs, known[number].adding(leftover_columns(mediators, strong)), rng)
-            # Picking the luckiest of many weak columns would leave the rest looking weaker than they are.
-            chosen = chosen if score is None else strong
-        extras.append(Extras(confounders[number], chosen, score))
+    for k, picks in enumerate(_search(inputs, mediators, known)):
+        extra = Extras(confounders[k], tuple(picks))
+        if settings.diffuse:
+            strong = _strong(picks, mediators)
+            given = known[k].adding(leftover_columns(mediators, strong))
+            if (mediating := weak(mediators, k, given)).evidence > WEAK_MEDIATORS:
+                extra = replace(extra, mediators=strong, weak_mediators=mediating.score())
+        if (any_route := confounding[k]) is not None:
+            given = known[k].adding(leftover_columns(mediators, extra.mediators))
+            scores = np.column_stack([any_route.score(), weak(covariates, k, given).score()])
+            extra = replace(extra, weak_confounders=scores)
+        extras.append(extra)
     return extras
+
+
+def _strong(picks: dict[int, float], side: Side) -> tuple[int, ...]:
+    """The picks up to the last certain one. Taking the luckiest weak columns would make the rest look weaker."""
+    sure = np.flatnonzero(np.array([*picks.values()]) > _threshold(FALSE_STRONG_PICKS, side))
+    return tuple(picks)[: sure.max(initial=-1) + 1]
 
 
 def _threshold(false_picks: float, side: Side, routes: int = 1) -> float:
     """The |z| that so many idle columns pass in all of `routes` independent tests."""
-    return float(norm.isf((false_picks / side.columns.shape[1]) ** (1 / routes) / 2))
+    return float(norm.isf((false_picks / max(side.columns.shape[1], 1)) ** (1 / routes) / 2))
 
 
 def _search(inputs: Inputs, side: Side, known: Sequence[Residualiser]) -> list[dict[int, float]]:

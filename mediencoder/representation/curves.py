@@ -4,6 +4,7 @@ Confounding is often a sum of curves in single factors. Principal scores mix the
 them carry a curve badly, and a network needs far more subjects to find it than a basis on the right axes does.
 """
 
+import functools
 import warnings
 from dataclasses import dataclass
 
@@ -11,9 +12,11 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.stats import rankdata
 from sklearn.decomposition import FastICA
+from sklearn.metrics.pairwise import rbf_kernel
 
 MOST_FACTORS = 12
 MOST_WAVES = 8
+MOST_BUMPS, CENTRES = 80, 200
 DEGREE = 5
 SUBJECTS_PER_CURVE = 8
 CONTINUOUS = 10
@@ -40,9 +43,26 @@ def curves_of(directions: np.ndarray, subjects: float) -> Curves:
     return Curves(values.reshape(n, count * len(waves)), np.tile(waves, count))
 
 
-def factors_of(scores: np.ndarray) -> np.ndarray:
+def bumps_of(scores: np.ndarray, subjects: float) -> np.ndarray:
+    """The smoothest components of a Gaussian kernel on the scores, each scaled as kernel ridge would: (n, bumps).
+
+    They follow a bend in any direction, if the directions are few. Weak scores count for little in the distance.
+    """
+    if not scores.size:
+        return scores
+    centres = scores[np.linspace(0, len(scores) - 1, min(CENTRES, len(scores))).astype(int)]
+    kernel = functools.partial(rbf_kernel, Y=centres, gamma=1 / scores.var(0).sum())
+    energy, axes = np.linalg.eigh(kernel(centres))
+    values = kernel(scores) @ (axes / np.sqrt(energy.clip(0) + 1e-6))
+    values -= values.mean(0)
+    energy, axes = np.linalg.eigh(values.T @ values / len(values))
+    count = min(MOST_BUMPS, int(subjects / SUBJECTS_PER_CURVE), int((energy > 1e-6 * energy[-1]).sum()))
+    return values @ axes[:, ::-1][:, :count] / np.sqrt(energy[::-1][: max(count, 1)].mean())
+
+
+def factors_of(scores: np.ndarray, subjects: float) -> np.ndarray:
     """The few independent directions whose curves, added up, give back the principal scores: (n, factors)."""
-    most = min(scores.shape[1], MOST_FACTORS, max(len(scores) // 30, 1))
+    most = min(scores.shape[1], MOST_FACTORS, max(int(subjects) // 30, 1))
     # The weakest score is about the size of the noise in each, which keeps a perfect fit from looking like an elbow.
     floor = scores.shape[1] * min(scores.var(0).min(), 0.02)
     left, best, factors = scores.var(0).sum() + floor, 0.0, scores[:, :1]

@@ -1,4 +1,4 @@
-"""Many mediator columns that are each too weak to be picked, but carry an effect together.
+"""Many columns that are each too weak to be picked, but mediate or confound together.
 
 A ridge fit on all leftover columns predicts the outcome, but shrunk, and a shrunk prediction would pass on only part
 of the effect. So it is scaled back up by the shrinkage along the direction in which treatment moves the columns.
@@ -9,60 +9,70 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from mediencoder.representation.coupled import arm_indicators
-from mediencoder.representation.inputs import Inputs
+from mediencoder.representation.inputs import Inputs, Side
 from mediencoder.representation.leftover import Residualiser, standard_outcome
 from mediencoder.representation.spectral import LEAST_RESIDUAL
 
 PROBES = 48
-EVIDENCE = 3.0
-"""The z, against random sign flips of the outcome's residuals, that counts as a sign of weak columns."""
 RIDGE = 0.5
 """The penalty, as a share of a subject's squared leftover norm: right when the columns explain two thirds."""
 
 
-def outcome_score(inputs: Inputs, known: Residualiser, rng: np.random.Generator) -> np.ndarray | None:
-    """Every subject's unshrunk prediction from the leftover columns, fitted on `known.rows`; None without a sign."""
-    study, side, arms = inputs.study, inputs.mediators, arm_indicators(inputs)
-    if side.columns.shape[1] > known.freedom**2 / 4:  # noise in so many columns would hide any signal
-        return None
-    within = known.adding(arms)
-    # The ridge must shrink all columns alike, so each is scaled by what is left of it here.
-    left = np.concatenate([*side.columns.map(lambda slab, _: np.square(within(slab)).sum(0))]) / within.freedom
-    gain = 1 / np.sqrt(left.clip(LEAST_RESIDUAL**2))[:, None]
+class WeakColumns:
+    """A block's leftover columns on the rows of `known`.
 
-    def links(residuals: np.ndarray) -> np.ndarray:
-        return side.columns.correlate(within.spread(residuals, study.n)) * gain
+    Attributes
+    ----------
+    evidence
+        The larger of two z, against random sign flips of the outcome's residuals: that the columns predict the
+        outcome at all, and that they do so in the direction in which they differ between arms.
+    """
 
-    outcome = within(standard_outcome(study, known.rows))
-    unit = np.arange(study.n) if study.clusters is None else study.clusters
-    flips = within.again(outcome * rng.choice([-1.0, 1.0], (unit.max() + 1, PROBES))[unit[known.rows]])
-    if not np.linalg.norm(flips, axis=0).min() > 1e-9:
-        return None
-    probes = np.hstack([outcome, flips * np.linalg.norm(outcome) / np.linalg.norm(flips, axis=0)])
-    shift, probed = np.split(links(np.hstack([known(arms), probes])), [arms.shape[1]], axis=1)
-    explained, carried = np.square(probed).sum(0), shift.T @ probed
-    explains = explained[0] - explained[1:].mean() > EVIDENCE * explained[1:].std()
-    carries = (np.abs(carried[:, 0]) > EVIDENCE * carried[:, 1:].std(1)).any()
-    if not (explains or carries):
-        return None
+    def __init__(self, inputs: Inputs, side: Side, known: Residualiser, rng: np.random.Generator) -> None:
+        self.study, self.side, self.evidence = inputs.study, side, 0.0
+        if not side.compressed or side.columns.shape[1] > known.freedom**2 / 4:  # noise would hide any signal
+            return
+        study, arms = inputs.study, arm_indicators(inputs)
+        self.within = within = known.adding(arms)
+        self.outcome = outcome = within(standard_outcome(study, known.rows))
+        unit = np.arange(study.n) if study.clusters is None else study.clusters
+        flips = within.again(outcome * rng.choice([-1.0, 1.0], (unit.max() + 1, PROBES))[unit[known.rows]])
+        if not np.linalg.norm(flips, axis=0).min() > 1e-9:
+            return
+        # The ridge must shrink all columns alike, so each is scaled by what is left of it here.
+        left = np.concatenate([*side.columns.map(lambda slab, _: np.square(within(slab)).sum(0))]) / within.freedom
+        if left.max() < 1e-6:  # the scores hold the whole block
+            return
+        self.gain = 1 / np.sqrt(left.clip(LEAST_RESIDUAL**2))[:, None]
+        probes = np.hstack([outcome, flips * np.linalg.norm(outcome) / np.linalg.norm(flips, axis=0)])
+        self.shift, probed = np.split(self._links(np.hstack([known(arms), probes])), [arms.shape[1]], axis=1)
+        explained, carried = np.square(probed).sum(0), self.shift.T @ probed
+        self.penalty = RIDGE * explained[1:].mean() / np.square(outcome).sum()
+        explains = (explained[0] - explained[1:].mean()) / explained[1:].std()
+        self.evidence = max(explains, np.max(np.abs(carried[:, 0]) / carried[:, 1:].std(1)))
 
-    def predict(coefficients: np.ndarray) -> np.ndarray:
-        return side.columns.combine(coefficients * gain)
+    def score(self) -> np.ndarray:
+        """Every subject's unshrunk prediction of the outcome; 0 if there was nothing to test."""
+        if not self.evidence:
+            return np.zeros(self.study.n)
+        recovered = np.hstack([self._ridge(target) for target in self.within(self._predict(self.shift)).T])
+        kept = (self.shift * recovered).sum() / np.square(self.shift).sum()
+        score = self._predict(self._ridge(self.outcome[:, 0]))[:, 0] * self.study.outcome[self.within.rows].std() / kept
+        # The columns still hold their shared factors, which the codes account for already.
+        return score - self.side.summary @ np.linalg.lstsq(self.side.summary, score, rcond=None)[0]
 
-    penalty = RIDGE * explained[1:].mean() / np.square(outcome).sum()
+    def _links(self, residuals: np.ndarray) -> np.ndarray:
+        return self.side.columns.correlate(self.within.spread(residuals, self.study.n)) * self.gain
 
-    def ridge(residual: np.ndarray) -> np.ndarray:
+    def _predict(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.side.columns.combine(coefficients * self.gain)
+
+    def _ridge(self, residual: np.ndarray) -> np.ndarray:
+        """The ridge coefficients, by conjugate gradients on the dual problem, which never forms a Gram matrix."""
+
         def times(dual: np.ndarray) -> np.ndarray:
-            return (
-                within(side.columns.gram_times(within.spread(dual[:, None], study.n), gain[:, 0]))[:, 0]
-                + penalty * dual
-            )
+            spread = self.within.spread(dual[:, None], self.study.n)
+            return self.within(self.side.columns.gram_times(spread, self.gain[:, 0]))[:, 0] + self.penalty * dual
 
         operator = LinearOperator((len(residual),) * 2, times, dtype=float)
-        return links(cg(operator, residual, rtol=1e-3, maxiter=50)[0][:, None])
-
-    recovered = np.hstack([ridge(target) for target in within(predict(shift)).T])
-    score = predict(ridge(outcome[:, 0]))[:, 0] * np.square(shift).sum() / (shift * recovered).sum()
-    score *= study.outcome[known.rows].std()
-    # The columns still hold their shared factors, which the codes account for already.
-    return score - side.summary @ np.linalg.lstsq(side.summary, score, rcond=None)[0]
+        return self._links(cg(operator, residual, rtol=1e-3, maxiter=50)[0][:, None])

@@ -12,7 +12,7 @@ from mediencoder.data.dependence import effective_rows
 from mediencoder.data.study import Study
 from mediencoder.fit import Reduction
 from mediencoder.representation import spectral
-from mediencoder.representation.curves import Curves, curves_of, factors_of
+from mediencoder.representation.curves import Curves, bumps_of, curves_of, factors_of
 from mediencoder.representation.networks import own_part, reads_columns
 from mediencoder.representation.slabs import Standardised
 
@@ -53,6 +53,10 @@ class Inputs:
     exact: np.ndarray
     """Standardised covariates that bypass compression: (n, count)."""
     curves: Curves
+    bumps: np.ndarray
+    """Smooth functions of all covariates together: (n, count)."""
+    redundancy: float
+    """How many rows tell as much as one independent subject: 1 without clusters, 4 for four copies of each."""
 
     def seed(self, *path: Any) -> tuple[int, ...]:
         """The seed of one random choice, named by numbers and words, whatever else is fitted and in whatever order."""
@@ -66,13 +70,15 @@ def prepare(study: Study, settings: Settings, threads: int = 1) -> Inputs:
     covariates = _side("covariates", study.covariates, stage.covariate_width, study, settings, threads)
     mediators = _side("mediators", study.mediators, stage.mediator_width, study, settings, threads)
     exact = np.empty((study.n, 0)) if study.exact is None else Standardised(study.exact).columns(slice(None))
-    directions, subjects = np.empty((study.n, 0)), float(study.n)
+    features = np.hstack([covariates.summary, exact, mediators.summary])
+    subjects = effective_rows(features, study.clusters) if features.size else study.n
+    directions = exact[:, :0]
     if settings.nuisance.curves:
         wide = study.covariates.shape[1] > settings.spectral.narrow
-        directions = np.hstack([factors_of(covariates.summary) if wide else covariates.summary, exact])
-        if directions.size:
-            subjects = effective_rows(directions - directions.mean(0), study.clusters)
-    return Inputs(study, settings, covariates, mediators, exact.astype(float), curves_of(directions, subjects))
+        directions = np.hstack([factors_of(covariates.summary, subjects) if wide else covariates.summary, exact])
+    curves = curves_of(directions, subjects)
+    bumps = bumps_of(np.hstack([covariates.summary, exact]), subjects) if settings.nuisance.products else exact[:, :0]
+    return Inputs(study, settings, covariates, mediators, exact.astype(float), curves, bumps, study.n / subjects)
 
 
 def _side(name: str, block: Block, width: float, study: Study, settings: Settings, threads: int) -> Side:

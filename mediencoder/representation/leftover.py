@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import orth
 
 from mediencoder.data.study import Study
 from mediencoder.representation.inputs import Side
@@ -23,10 +22,7 @@ class Residualiser:
     @classmethod
     def of(cls, study: Study, rows: np.ndarray, *features: np.ndarray) -> "Residualiser":
         root = np.sqrt(study.row_weights[rows] / study.row_weights[rows].mean())[:, None]
-        design = root * np.column_stack([np.ones(study.n), *features])[rows]
-        energy, axes = np.linalg.eigh(design.T @ design)
-        real = energy > 1e-10 * energy[-1]
-        return cls(rows, root, design @ (axes[:, real] / np.sqrt(energy[real])))
+        return cls(rows, root, _span(root * np.column_stack([np.ones(study.n), *features])[rows]))
 
     @property
     def freedom(self) -> int:
@@ -34,8 +30,7 @@ class Residualiser:
 
     def adding(self, features: np.ndarray) -> "Residualiser":
         """The same with more features taken out."""
-        more = orth(self(features), 1e-6) if features.size else np.empty((len(self.rows), 0))
-        return Residualiser(self.rows, self.root_weights, np.hstack([self.basis, more]))
+        return Residualiser(self.rows, self.root_weights, np.hstack([self.basis, _span(self(features))]))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Residuals of `values`, which has a row for every subject."""
@@ -50,6 +45,13 @@ class Residualiser:
         full = np.zeros((n, residuals.shape[1]))
         full[self.rows] = residuals * self.root_weights
         return full
+
+
+def _span(values: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of columns that were about unit scale, less the directions that are only rounding."""
+    energy, axes = np.linalg.eigh(values.T @ values)
+    real = energy > 1e-8 * len(values)
+    return values @ (axes[:, real] / np.sqrt(energy[real]))
 
 
 def standard_outcome(study: Study, rows: np.ndarray) -> np.ndarray:

@@ -31,13 +31,13 @@ def test_lone_mediators_and_a_lone_confounder_are_found_among_thousands():
     for extra in extras_of(study_with(3, 0.5, 0.6, p=300, q=5000))[0]:
         assert set(extra.mediators[:3]) == {0, 1, 2}
         assert extra.covariates[0] == 299
-        assert extra.diffuse is None
+        assert extra.weak_mediators is extra.weak_confounders is None
 
 
 def test_idle_columns_are_left_alone():
     extras, _ = extras_of(study_with(0, 0, 0))
     assert sum(len(extra.mediators) for extra in extras) <= 2
-    assert all(extra.diffuse is None for extra in extras)
+    assert all(extra.weak_mediators is extra.weak_confounders is None for extra in extras)
 
 
 def test_many_weak_columns_give_a_score_that_is_not_shrunk():
@@ -45,7 +45,7 @@ def test_many_weak_columns_give_a_score_that_is_not_shrunk():
     extras, split = extras_of(study)
     score = np.empty(study.n)
     for extra, fold in zip(extras, split, strict=True):
-        score[fold.score] = extra.diffuse[fold.score]
+        score[fold.score] = extra.weak_mediators[fold.score]
     inputs = prepare(study, settings_from({}))
     known = np.column_stack([np.ones(study.n), inputs.mediators.summary])
     carried = 0.2 * study.mediators.columns(slice(60)).sum(1)

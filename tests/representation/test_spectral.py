@@ -59,6 +59,6 @@ def test_bent_and_mixed_factors_are_recovered_one_by_one(count):
     hidden = rng.uniform(-1.7, 1.7, (900, count))
     values = np.hstack([np.tanh(hidden) * 1.5, np.abs(hidden)]) @ rng.standard_normal((2 * count, 500))
     scores = reduce(Standardised(Block.of(values + rng.standard_normal(values.shape))), Spectral(), 7, None).scores
-    factors = factors_of(scores)
+    factors = factors_of(scores, 900)
     assert factors.shape[1] == count
     assert np.abs(spearmanr(hidden, factors).statistic[:count, count:]).max(1).min() > 0.97
