@@ -16,6 +16,10 @@ from mediencoder.representation.leftover import Residualiser, standard_outcome
 MOST_FEATURES = 12
 SUBJECTS_PER_PRODUCT = 6
 LEVEL = 0.005
+GAP = 3.0
+"""The z at which the fitted bend counts as differing between arms."""
+LARGE = 0.25
+"""The share of the outcome's leftover variance at which a bend is worth fitting in any case."""
 CLIP = 4.0
 
 
@@ -31,15 +35,14 @@ def find_products(
         return [], []
     covariates = np.hstack([inputs.exact, confounders, inputs.covariates.summary])
     mediators = np.hstack([acting, inputs.mediators.summary])
-    before = Residualiser.of(study, rows, covariates, inputs.curves.values, arm_indicators(inputs))
+    before = Residualiser.of(study, rows, covariates, inputs.curves.values)
     both, first = before.adding(mediators), []
     for group in (_quadratic(inputs, rows, covariates, ordered=inputs.covariates.compressed), inputs.bumps):
-        wider = before.adding(group), both.adding(group)
-        if _followed(inputs, before, wider[0]) or _followed(inputs, both, wider[1]):
+        if _matters(inputs, before, group) or _matters(inputs, both, group):
             first.append(group)
-            before, both = wider
+            before, both = before.adding(group), both.adding(group)
     second = _quadratic(inputs, rows, mediators, ordered=inputs.mediators.compressed)
-    return first, [second] if _followed(inputs, both, both.adding(second), least=0.06) else []
+    return first, [second] if _matters(inputs, both, second) else []
 
 
 def _quadratic(inputs: Inputs, rows: np.ndarray, features: np.ndarray, ordered: bool) -> np.ndarray:
@@ -55,17 +58,27 @@ def _quadratic(inputs: Inputs, rows: np.ndarray, features: np.ndarray, ordered: 
     return products - products.mean(0)
 
 
-def _followed(inputs: Inputs, known: Residualiser, wider: Residualiser, least: float = 0.03) -> bool:
-    """A score test of what `wider` adds to the known features, which must be a share `least` of the variance left."""
-    study = inputs.study
-    outcome = known(standard_outcome(study, known.rows))[:, 0]
-    added = wider.basis[:, known.basis.shape[1] :]
+def _matters(inputs: Inputs, known: Residualiser, group: np.ndarray) -> bool:
+    """Whether the outcome follows the group beyond the known features, and in a way that differs between arms.
+
+    A bend that is the same in each arm biases nothing, and fitting a small one adds more noise than it removes.
+    """
+    study, arms = inputs.study, arm_indicators(inputs)
+    within = known.adding(arms)
+    outcome = within(standard_outcome(study, known.rows))[:, 0]
+    added = within.adding(group).basis[:, within.basis.shape[1] :]
     count, total = added.shape[1], outcome @ outcome
-    if not 0 < count < known.freedom or total < 1e-9:
+    if not 0 < count < within.freedom or total < 1e-9:
         return False
+    clusters = None if study.clusters is None else study.clusters[known.rows]
     # Products are largest in the tails, where the outcome often varies most too, so each has its own noise.
-    parts = cluster_sums(added * outcome[:, None], None if study.clusters is None else study.clusters[known.rows])
-    noise = np.square(parts).sum(0) / max(1 - inputs.redundancy * known.basis.shape[1] / len(outcome), 0.1)
+    parts = cluster_sums(added * outcome[:, None], clusters)
+    noise = np.square(parts).sum(0) / max(1 - inputs.redundancy * within.basis.shape[1] / len(outcome), 0.1)
     signal = np.square(parts.sum(0))
-    statistic = min((signal / noise.clip(1e-12)).sum(), signal.sum() * known.freedom / total)
-    return bool(stats.chi2.sf(statistic, count) < LEVEL and signal.sum() - noise.sum() > least * total)
+    statistic = min((signal / noise.clip(1e-12)).sum(), signal.sum() * within.freedom / total)
+    if stats.chi2.sf(statistic, count) > LEVEL:
+        return False
+    bend = known(group @ np.linalg.lstsq(within(group), outcome[:, None], rcond=1e-4)[0])
+    gaps = cluster_sums(bend * known(arms), clusters)
+    differs = np.square(gaps.sum(0)) > GAP**2 * np.square(gaps).sum(0)
+    return bool(differs.any() or signal.sum() - noise.sum() > LARGE * total)
