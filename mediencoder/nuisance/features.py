@@ -27,17 +27,19 @@ def features_of(
         second = np.hstack([standardised(mediator_code, rows), acting])
         return (before := Features.of(first, first)), before.beside(Features.of(second, second))
 
-    first, second = find_products(inputs, rows, single[:, inputs.exact.shape[1] :], acting)
+    of_covariates, of_mediators = find_products(inputs, rows, single[:, inputs.exact.shape[1] :], acting)
     code = _whitened(covariates, covariate_code, rows)
     own = np.hstack([code, single])
-    before = Features.of(own.clip(-CLIP, CLIP), code, single, _scores(inputs, covariates), *first, *curve_bands(curves))
+    before = Features.of(
+        own.clip(-CLIP, CLIP), code, single, _scores(inputs, covariates), *of_covariates, *curve_bands(curves)
+    )
 
     code = _whitened(mediators, mediator_code, rows)
     # A mediator's effect may vary with the covariates: linearly, or in a U shape.
     varying = np.hstack([code, acting]).clip(-CLIP, CLIP)[:, :, None]
     products = [(varying * curves.values[:, None, curves.waves == wave]).reshape(len(own), -1) for wave in (1, 2)]
     code, acting, scores = (_beyond(values, own, rows) for values in (code, acting, _scores(inputs, mediators)))
-    blocks = code, acting, scores, *second, *(block[:, :MOST_INTERACTIONS] for block in products)
+    blocks = code, acting, scores, *of_mediators, *(block[:, :MOST_INTERACTIONS] for block in products)
     return before, before.beside(Features.of(np.hstack([code, acting]).clip(-CLIP, CLIP), *blocks))
 
 
