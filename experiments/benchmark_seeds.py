@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from mediencoder.config.loading import load_config, settings_from
+from mediencoder.config.loading import settings_from
+from mediencoder.config.run import load_config
 from mediencoder.data.loading import load_study
 from mediencoder.runs.analysis import analyse
 

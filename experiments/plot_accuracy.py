@@ -14,7 +14,7 @@ STYLES = {"default": {"color": "#0072B2", "marker": "o"}, "pca_ridge": {"color":
 def main() -> None:
     table = pd.read_csv(sys.argv[1], keep_default_na=False, na_values=[""]).query("effect == 'indirect'")
     table["cell"] = table["design"] + ", n = " + table["n"].astype(str)
-    figure = Figure(figsize=(8.5, 3.8), layout="constrained")
+    figure = Figure(figsize=(8.5, 4.1), layout="constrained")
     error, coverage = figure.subplots(1, 2, sharey=True)
     for method, style in STYLES.items():
         rows = table[table["method"] == method]
@@ -24,7 +24,7 @@ def main() -> None:
     error.set_xticks([0.7, 1, 2, 4, 8], ["0.7", "1", "2", "4", "8"])
     error.minorticks_off()
     error.invert_yaxis()
-    error.legend(frameon=False, loc="upper right")
+    figure.legend(frameon=False, loc="outside lower center", ncols=2)
     coverage.set(xlabel="Coverage of the 95% interval", xlim=(-0.03, 1.03))
     for axes, goal in ((error, 1), (coverage, 0.95)):
         axes.axvline(goal, color="grey", linewidth=1)
