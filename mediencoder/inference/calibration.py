@@ -65,7 +65,7 @@ def calibrated_scores(
             responders = _Arm(study, start.cross[:, pair], both, sampling * arm.weights, settings)
             mean = responders.corrected(predictions.outcome[:, a], outcome)
         nested = arm.corrected(predictions.nested[:, pair], mean)
-        scores[:, pair] = nested + responders.weights * (outcome - mean) + arm.weights * (mean - nested)
+        scores[:, pair] = nested + responders.unbiased * (outcome - mean) + arm.unbiased * (mean - nested)
         inflated[:, pair] = nested + responders.influence * (outcome - mean) + arm.influence * (mean - nested)
         cross[:, pair] = responders.weights
     return Scored(scores, inflated, Weights(np.column_stack([arm.weights for arm in arms]), cross))
@@ -78,6 +78,8 @@ class _Arm:
     ----------
     weights
         The tilted weights.
+    unbiased
+        What multiplies a subject's residual in the estimate. Without sampling weights it is the tilted weight.
     influence
         What multiplies a subject's residual in the standard error: its weight, with what the correction adds to
         it, inflated because the correction has pulled the fit toward that subject.
@@ -99,6 +101,22 @@ class _Arm:
         leverage = np.minimum(np.einsum("ij,ij->i", sums @ self.inverse, sums) / sums[:, 0], settings.max_leverage)
         added = self.own @ (self.inverse @ (totals - self.mass @ self.own))
         self.influence[self.rows] = self.weights[self.rows] * (1 + added) / (1 - leverage[unit]) ** INFLATION
+        self.unbiased = self.weights.copy()
+        if study.weights is not None:
+            self.unbiased[self.rows] /= 1 - self._own_pull(study, goal).clip(None, settings.max_leverage)
+
+    def _own_pull(self, study: Study, goal: np.ndarray) -> np.ndarray:
+        """The share by which a subject's sampling weight, and its cluster's, has lowered its own tilted weight.
+
+        Where sampling depends on the outcome, as in a case–control study, this ties the tilt to the residuals and
+        biases the estimate. The pull that the lightest weight would have had is the same whatever the outcome, so
+        only the excess over it counts.
+        """
+        sampling = study.row_weights
+        excess = (sampling * self.weights - goal) * (1 - sampling.min() / sampling)
+        imbalance = cluster_sums(self.features * excess[:, None], study.clusters)
+        unit = self.rows if study.clusters is None else study.clusters[self.rows]
+        return np.einsum("ij,ij->i", self.own @ self.inverse, imbalance[unit])
 
     def corrected(self, fit: np.ndarray, target: np.ndarray) -> np.ndarray:
         """`fit` plus a weighted ridge correction toward `target`.

@@ -44,10 +44,15 @@ class WeakColumns:
         if left.max() < 1e-6:  # the scores hold the whole block
             return
         self.gain = 1 / np.sqrt(left.clip(LEAST_RESIDUAL**2))[:, None]
-        probes = np.hstack([outcome, flips * np.linalg.norm(outcome) / np.linalg.norm(flips, axis=0)])
+        # Each subject's row matches itself in proportion to its weight, so the flips must equal the outcome in that.
+        root = within.root_weights
+        size = np.linalg.norm(root * outcome)
+        probes = np.hstack([outcome, flips * size / np.linalg.norm(root * flips, axis=0)])
         self.shift, probed = np.split(self._links(np.hstack([known(arms), probes])), [arms.shape[1]], axis=1)
         explained, carried = np.square(probed).sum(0), self.shift.T @ probed
         self.penalty = RIDGE * explained[1:].mean() / np.square(outcome).sum()
+        if study.weights is not None:  # those self-matches cancel only where the weights don't follow the outcome
+            carried -= (known(arms) * root**2).T @ probes * explained[1:].mean() / size**2
         explains = (explained[0] - explained[1:].mean()) / explained[1:].std()
         self.evidence = max(explains, np.max(np.abs(carried[:, 0]) / carried[:, 1:].std(1)))
 

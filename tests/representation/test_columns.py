@@ -4,11 +4,13 @@ import numpy as np
 from scipy.special import expit
 
 from mediencoder.config.loading import settings_from
+from mediencoder.config.simulate import Simulate
 from mediencoder.data import folds
 from mediencoder.data.block import Block
 from mediencoder.data.study import Study
 from mediencoder.representation.columns import find_extras
 from mediencoder.representation.inputs import prepare
+from mediencoder.simulation.designs import simulate
 
 
 def extras_of(study):
@@ -58,3 +60,9 @@ def test_the_search_does_not_depend_on_the_outcome_s_units():
     scaled = [replace(study, outcome=study.outcome * unit) for unit in (1, 1e-9, 1e12)]
     picks = [[extra.mediators for extra in extras_of(each)[0]] for each in scaled]
     assert picks[0] == picks[1] == picks[2]
+
+
+def test_case_control_weights_are_not_mistaken_for_weak_mediators():
+    design = Simulate(design="case_control", event_rate=0.05, n=600, q=2000)
+    extras = [extra for seed in range(4) for extra in extras_of(simulate(design, seed).study)[0]]
+    assert sum(extra.weak_mediators is not None for extra in extras) <= 1
