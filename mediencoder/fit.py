@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mediencoder.errors import Notice
 from mediencoder.execution.runner import Tree
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.records import Predictions, Scored
@@ -47,8 +46,6 @@ class SplitFit:
     covariate_columns: tuple[tuple[int, ...], ...]
     """Per fold, the single columns appended to the covariate code."""
     mediator_columns: tuple[tuple[int, ...], ...]
-    diffuse: tuple[bool, ...]
-    """Per fold, whether many weak mediator columns were corrected for."""
     predictions: Predictions
     scored: Scored
 
@@ -74,4 +71,3 @@ class Fit:
     mediators: Reduction
     splits: tuple[SplitFit, ...]
     estimates: Estimates
-    notices: tuple[Notice, ...] = ()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mediencoder.data.dependence import cluster_sums
+from mediencoder.inference.rare import unseen_covariance
 from mediencoder.inference.records import Scored
 
 
@@ -39,6 +40,7 @@ def combine(splits: Sequence[Scored], weights: np.ndarray, clusters: np.ndarray 
     scores = np.array([split.scores for split in splits])
     thetas = np.average(scores, axis=1, weights=weights)
     sampling = mean_covariance(np.mean([split.inflated for split in splits], axis=0), weights, clusters)
+    sampling += unseen_covariance(splits, weights)
     splitting = np.cov(thetas.T) / len(splits) if len(splits) > 1 else np.zeros_like(sampling)
     dof = np.inf if clusters is None else len(np.unique(clusters)) - 1.0
     return Estimates(thetas.mean(0), sampling, splitting, dof)

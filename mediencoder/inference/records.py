@@ -56,3 +56,5 @@ class Scored:
     """The same with residuals inflated for their leverage, for standard errors."""
     weights: Weights
     """The weights used, after any calibration."""
+    shortfall: np.ndarray | None = None
+    """For a rare outcome, each subject's expected squared residual less the one seen: (n,)."""

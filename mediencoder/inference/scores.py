@@ -51,4 +51,4 @@ def with_outcome_scores(study: Study, scored: Scored, nested: np.ndarray, outcom
     outcome = outcome[:, None] - (sampling * outcome) @ arm / (sampling @ arm)
     nested = nested[:, None] - np.average(nested, weights=sampling)
     change = (arm - scored.weights.cross) * outcome + (1 - arm) * nested
-    return Scored(scored.scores + change, scored.inflated + change, scored.weights)
+    return replace(scored, scores=scored.scores + change, inflated=scored.inflated + change)

@@ -9,6 +9,7 @@ from scipy import special
 from mediencoder.data.study import Study
 from mediencoder.inference.effects import contrasts, main_rows, wald_table
 from mediencoder.inference.estimates import Estimates, mean_covariance
+from mediencoder.inference.rare import unseen_covariance
 from mediencoder.inference.records import Scored
 
 FEWEST_PER_ARM = 5
@@ -47,6 +48,7 @@ def _by_group(study: Study, splits: Sequence[Scored], member: np.ndarray, contra
     # Each group's mean costs a degree of freedom of that group, which matters when it has few clusters.
     correction = np.sqrt(units / (units - 1) * (1 - 1 / _units(study, np.ones(study.n, bool))))
     sampling = mean_covariance(influence * correction, weights, study.clusters)
+    sampling += np.diag([contrast @ unseen_covariance(splits, weights * rows) @ contrast for rows in member.T])
     splitting = np.atleast_2d(np.cov(means.T)) / len(splits) if len(splits) > 1 else 0 * sampling
     return Estimates(means.mean(0), sampling, splitting, units.min() - 1.0)
 

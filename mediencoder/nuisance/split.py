@@ -10,6 +10,7 @@ from mediencoder.execution.runner import Tree
 from mediencoder.execution.workers import one_thread
 from mediencoder.fit import FoldCodes, SplitFit
 from mediencoder.inference.calibration import calibrated_scores
+from mediencoder.inference.rare import with_shortfall
 from mediencoder.inference.records import Predictions, Scored, Weights, held_out
 from mediencoder.inference.scores import influence_scores, with_imputation_noise, with_outcome_scores
 from mediencoder.nuisance.balance import balanced_features
@@ -35,7 +36,6 @@ def score_split(inputs: Inputs, unit: tuple[int, Sequence[Fold], Sequence[FoldCo
     return {
         "covariate_columns": [list(extra.covariates) for extra in extras],
         "mediator_columns": [list(extra.mediators) for extra in extras],
-        "diffuse": [extra.weak_mediators is not None for extra in extras],
         "predictions": asdict(held_out(by_fold, _fold_numbers(folds))),
         "scored": asdict(scored),
         "logs": learner.logs or [],
@@ -50,9 +50,8 @@ def split_fit(folds: Sequence[Fold], codes: Sequence[FoldCodes], result: Tree) -
         codes=tuple(codes),
         covariate_columns=tuple(map(tuple, result["covariate_columns"])),
         mediator_columns=tuple(map(tuple, result["mediator_columns"])),
-        diffuse=tuple(result["diffuse"]),
         predictions=Predictions(**result["predictions"]),
-        scored=Scored(scored["scores"], scored["inflated"], Weights(**scored["weights"])),
+        scored=Scored(**{**scored, "weights": Weights(**scored["weights"])}),
     )
 
 
@@ -69,6 +68,7 @@ def _scores(inputs: Inputs, folds: Sequence[Fold], extras: Sequence[Extras], by_
         in_rows = {key: getattr(settings, key) * inputs.redundancy for key in ("penalty", "tempering")}
         settings = settings.model_copy(update=in_rows)
         scored = calibrated_scores(study, by_fold, numbers, *balanced_features(inputs, extras), settings)
+        scored = with_shortfall(study, scored, held_out(by_fold, numbers))
     else:
         scored = influence_scores(study, held_out(by_fold, numbers))
     weak = np.zeros((study.n, 2))

@@ -72,7 +72,7 @@ def build_result(
     }
     subgroups, subgroup_tests = subgroup_tables(study, [split.scored for split in fit.splits], confidence)
     resampled = None if bootstrap is None else bootstrap_table(bootstrap, study.levels, confidence)
-    warnings = [*checks(study, effects, checked), *_mishaps(fit, estimates, resampled), *fit.notices, *study.notices]
+    warnings = [*checks(study, effects, checked), *_mishaps(fit, estimates, resampled), *study.notices]
     splits = [(split.predictions, split.scored) for split in fit.splits]
     return Result(
         effects=effects,

@@ -1,0 +1,40 @@
+"""The variance that a rare binary outcome hides.
+
+Much of an effect's variance comes from events among the few subjects with large weights. Most samples hold fewer of
+those than expected, and their standard error is too small. So the outcome's share of the variance is never less than
+what the fitted risks expect.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mediencoder.data.study import Study
+from mediencoder.inference.records import Predictions, Scored
+
+RARE, COMMON = 0.1, 0.2
+"""The floor holds in full when the rarer value has at most the first share of the sample, and fades by the second."""
+
+
+def with_shortfall(study: Study, scored: Scored, predictions: Predictions) -> Scored:
+    """The scores with their `shortfall`, if the outcome is binary and rare. `predictions` are held out."""
+    share = np.nanmean(study.outcome)
+    if not study.binary_outcome or not (rarity := np.interp(min(share, 1 - share), [RARE, COMMON], [1, 0])):
+        return scored
+    risk = predictions.outcome[np.arange(study.n), study.treatment].clip(0, 1)
+    seen, expected = np.nan_to_num(study.outcome - risk) ** 2, study.observed * risk * (1 - risk)
+    # Matching the totals allows for sampling that favours events, and for risks that are too high or low overall.
+    mass = study.row_weights**2
+    return replace(scored, shortfall=rarity * (expected * (mass @ seen) / max(mass @ expected, 1e-12) - seen))
+
+
+def unseen_covariance(splits: Sequence[Scored], weights: np.ndarray) -> np.ndarray:
+    """What to add to the covariance of the scores' means under `weights`. It lowers no effect's variance."""
+    gap = np.zeros((splits[0].scores.shape[1],) * 2)
+    for split in splits:
+        if split.shortfall is not None:
+            reach = split.weights.cross * (weights / weights.sum())[:, None]
+            gap += (reach * split.shortfall[:, None]).T @ reach / len(splits)
+    sizes, axes = np.linalg.eigh(np.nan_to_num(gap))
+    return axes * sizes.clip(0) @ axes.T
