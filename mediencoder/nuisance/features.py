@@ -20,14 +20,14 @@ def features_of(
 ) -> tuple[Features, Features]:
     """The features of the covariates, and of covariates and mediators together. Scaling is fitted on `rows`."""
     covariates, mediators, curves = inputs.covariates, inputs.mediators, inputs.curves
-    single = np.hstack([inputs.exact, leftover_columns(covariates, extras.covariates)])
-    acting = leftover_columns(mediators, extras.mediators)
+    confounders, acting = leftover_columns(covariates, extras.covariates), leftover_columns(mediators, extras.mediators)
+    single = np.hstack([inputs.exact, confounders])
     if not inputs.settings.nuisance.linear:
         first = np.hstack([standardised(covariate_code, rows), single])
         second = np.hstack([standardised(mediator_code, rows), acting])
         return (before := Features.of(first, first)), before.beside(Features.of(second, second))
 
-    of_covariates, of_mediators = find_products(inputs, rows, single[:, inputs.exact.shape[1] :], acting)
+    of_covariates, of_mediators = find_products(inputs, rows, confounders, acting)
     code = _whitened(covariates, covariate_code, rows)
     own = np.hstack([code, single])
     before = Features.of(

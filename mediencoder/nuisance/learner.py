@@ -80,12 +80,11 @@ class Learner:
             build = functools.partial(kind, [members[i] for i in stack], inputs, targets, starts, nuisance)
             module = train(build, members[stack[0]], self.study.row_weights, self.settings.trainer)
             with torch.no_grad():
-                predictions, truths = module(module.table)
-                added = module.network(module.table.split(module.sizes, 2)[2]).numpy()
+                added = module.added()
             for k, owner in enumerate(owners):
-                links[owner] += scales[k] * added[k] / size
+                links[owner] += scales[k] * added[k].numpy() / size
                 if stack[k] % size == 0:
-                    self._log(module, k, predictions[k], truths[k])
+                    self._log(module, k, added[k])
         return links
 
     def _member(self, task: Task, copy: int) -> Member:
@@ -93,12 +92,13 @@ class Learner:
         rows = hold_out(self.study, task.rows, self.settings.folds.validation, np.random.default_rng([*seed, 9]))
         return Member(task.name, *rows, seed)
 
-    def _log(self, module: NuisanceNetwork, k: int, prediction: torch.Tensor, target: torch.Tensor) -> None:
+    def _log(self, module: NuisanceNetwork, k: int, added: torch.Tensor) -> None:
         if self.logs is None:
             return
         member = module.members[k]
+        target, offset, _ = module.table[k, member.validate].split_with_sizes(module.sizes, 1)
         with quiet():
-            summary = module.summary(prediction[member.validate], target[member.validate])
+            summary = module.summary(offset + added[member.validate], target[:, 0])
         curves = module.curves[k] | {f"validation/{name}": [float(value)] for name, value in summary.items()}
         self.logs.append({"run": f"nuisance/{member.name}", "curves": curves, "hparams": {}, "summary": {}})
 

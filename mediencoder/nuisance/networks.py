@@ -52,6 +52,10 @@ class NuisanceNetwork(StackedModule):
         target, offset, inputs = table.split_with_sizes(self.sizes, 2)
         return offset + self.network(inputs, members), target[..., 0]
 
+    def added(self) -> Tensor:
+        """What each member adds to its offset, for every subject: (members, n, outputs)."""
+        return self.network(self.table.split_with_sizes(self.sizes, 2)[2])
+
     def terms(self, batch: Batch) -> Tensor:
         # Most members stop long before the last, and are left out from then on.
         members = torch.from_numpy(np.flatnonzero(self.running)).to(self.device)

@@ -38,45 +38,61 @@ class Extras:
     """(n, 2): by any route, and given the mediators."""
 
 
+@dataclass(frozen=True)
+class _FoldSearch:
+    """The choice, in one fold, between a block's single picks and a score from its many weak columns."""
+
+    inputs: Inputs
+    seed: tuple[int, ...]
+    before: Residualiser
+    """Takes out the covariates' features."""
+    both: Residualiser
+    """Takes out the mediators' scores too."""
+
+    def confounders(self, through: dict[int, float], beside: dict[int, float]) -> Extras:
+        """Given the picks without and with the mediators known. Weak confounders have their first score only."""
+        side, settings = self.inputs.covariates, self.inputs.settings.columns
+        if settings.diffuse:
+            strong = _strong(through, side)
+            if (weak := self._weak(side, self.before, strong)).evidence > WEAK_CONFOUNDERS:
+                return Extras(strong, weak_confounders=weak.score())
+        return Extras(tuple({**through, **beside})[: settings.limit])
+
+    def known(self, found: Extras) -> Residualiser:
+        return self.both.adding(leftover_columns(self.inputs.covariates, found.covariates))
+
+    def mediators(self, found: Extras, known: Residualiser, picks: dict[int, float]) -> Extras:
+        """`found` with the mediators' part, and with the weak confounders' score given those mediators."""
+        side, found = self.inputs.mediators, replace(found, mediators=tuple(picks))
+        if self.inputs.settings.columns.diffuse:
+            strong = _strong(picks, side)
+            if (weak := self._weak(side, known, strong)).evidence > WEAK_MEDIATORS:
+                found = replace(found, mediators=strong, weak_mediators=weak.score())
+        if found.weak_confounders is None:
+            return found
+        given = self._weak(self.inputs.covariates, known.adding(leftover_columns(side, found.mediators)), ())
+        return replace(found, weak_confounders=np.column_stack([found.weak_confounders, given.score()]))
+
+    def _weak(self, side: Side, known: Residualiser, chosen: tuple[int, ...]) -> WeakColumns:
+        given = known.adding(leftover_columns(side, chosen))
+        return WeakColumns(self.inputs, side, given, np.random.default_rng(self.seed))
+
+
 def find_extras(inputs: Inputs, folds: Sequence[Fold], split: int) -> list[Extras]:
-    """Search the covariates, then the mediators given the covariates found."""
-    study, settings = inputs.study, inputs.settings.columns
-    covariates, mediators = inputs.covariates, inputs.mediators
-    if not (settings.enabled and (covariates.compressed or mediators.compressed)):
+    """Search the covariates, then the mediators given the covariates found. The folds share each pass over a block."""
+    study, covariates, mediators = inputs.study, inputs.covariates, inputs.mediators
+    if not (inputs.settings.columns.enabled and (covariates.compressed or mediators.compressed)):
         return [Extras()] * len(folds)
-    baseline = covariates.summary, inputs.exact, inputs.curves.values
-    before = [Residualiser.of(study, fold.fit[study.observed[fold.fit]], *baseline) for fold in folds]
-    known = [each.adding(mediators.summary) for each in before]
+    baseline, searches = (covariates.summary, inputs.exact, inputs.curves.values), []
+    for k, fold in enumerate(folds):
+        before = Residualiser.of(study, fold.fit[study.observed[fold.fit]], *baseline)
+        searches.append(_FoldSearch(inputs, inputs.seed("diffuse", split, k), before, before.adding(mediators.summary)))
     # A confounder may reach the outcome through the mediators, or show only once their noise is taken out.
-    through, beside = _search(inputs, covariates, before), _search(inputs, covariates, known)
-
-    def weak(side: Side, fold: int, given: Residualiser) -> WeakColumns:
-        return WeakColumns(inputs, side, given, np.random.default_rng(inputs.seed("diffuse", split, fold)))
-
-    confounders, confounding = [], []
-    for k, picks in enumerate(through):
-        chosen, strong, any_route = tuple({**picks, **beside[k]})[: settings.limit], _strong(picks, covariates), None
-        if settings.diffuse:
-            any_route = weak(covariates, k, before[k].adding(leftover_columns(covariates, strong)))
-        found = any_route is not None and any_route.evidence > WEAK_CONFOUNDERS
-        confounders.append(strong if found else chosen)
-        confounding.append(any_route if found else None)
-        known[k] = known[k].adding(leftover_columns(covariates, confounders[k]))
-
-    extras = []
-    for k, picks in enumerate(_search(inputs, mediators, known)):
-        extra = Extras(confounders[k], tuple(picks))
-        if settings.diffuse:
-            strong = _strong(picks, mediators)
-            given = known[k].adding(leftover_columns(mediators, strong))
-            if (mediating := weak(mediators, k, given)).evidence > WEAK_MEDIATORS:
-                extra = replace(extra, mediators=strong, weak_mediators=mediating.score())
-        if (any_route := confounding[k]) is not None:
-            given = known[k].adding(leftover_columns(mediators, extra.mediators))
-            scores = np.column_stack([any_route.score(), weak(covariates, k, given).score()])
-            extra = replace(extra, weak_confounders=scores)
-        extras.append(extra)
-    return extras
+    through = _search(inputs, covariates, [search.before for search in searches])
+    beside = _search(inputs, covariates, [search.both for search in searches])
+    found = list(map(_FoldSearch.confounders, searches, through, beside))
+    known = list(map(_FoldSearch.known, searches, found))
+    return list(map(_FoldSearch.mediators, searches, found, known, _search(inputs, mediators, known)))
 
 
 def _strong(picks: dict[int, float], side: Side) -> tuple[int, ...]:
