@@ -14,7 +14,10 @@ def cluster_sums(values: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
 def design_effect(
     features: np.ndarray, residual: np.ndarray, weights: np.ndarray, clusters: np.ndarray | None
 ) -> float:
-    """The factor, at least 1, by which the design inflates the variance of a typical regression slope."""
+    """The factor, at least 1, by which the design inflates the variance of a typical regression slope.
+
+    Case–control weights would give less than 1, but a logistic fit that is penalised so little overfits the controls.
+    """
     if clusters is None and np.ptp(weights) == 0:
         return 1.0
     weights = weights / weights.mean()

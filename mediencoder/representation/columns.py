@@ -111,6 +111,8 @@ def _search(inputs: Inputs, side: Side, known: Sequence[Residualiser]) -> list[d
     if not side.compressed:
         return [{} for _ in known]
     study, arms = inputs.study, arm_indicators(inputs)
+    if study.weights is not None and study.binary_outcome:
+        known = [_as_sampled(study, each) for each in known]
     targets = [np.hstack([each.adding(arms)(standard_outcome(study, each.rows)), each(arms)]) for each in known]
     found = []
     for each, target, shortlist in zip(known, targets, _shortlists(study, side, known, targets), strict=True):
@@ -118,6 +120,12 @@ def _search(inputs: Inputs, side: Side, known: Sequence[Residualiser]) -> list[d
         picks = _forward(study, side, each, each(side.columns.columns(shortlist)), target, limit)
         found.append({int(shortlist[position]): z for position, z in picks.items()})
     return found
+
+
+def _as_sampled(study: Study, known: Residualiser) -> Residualiser:
+    """With cases and controls in their sampled shares. Odds ratios stay the same, and each case counts in full."""
+    case, weights = study.outcome[known.rows].astype(int), study.row_weights[known.rows]
+    return known.reweighted(weights * np.bincount(case)[case] / np.bincount(case, weights)[case])
 
 
 def _shortlists(

@@ -50,9 +50,10 @@ class WeakColumns:
         probes = np.hstack([outcome, flips * size / np.linalg.norm(root * flips, axis=0)])
         self.shift, probed = np.split(self._links(np.hstack([known(arms), probes])), [arms.shape[1]], axis=1)
         explained, carried = np.square(probed).sum(0), self.shift.T @ probed
-        self.penalty = RIDGE * explained[1:].mean() / np.square(outcome).sum()
+        own = explained[1:].mean() / size**2
+        self.penalty = RIDGE * own
         if study.weights is not None:  # those self-matches cancel only where the weights don't follow the outcome
-            carried -= (known(arms) * root**2).T @ probes * explained[1:].mean() / size**2
+            carried -= (known(arms) * root**2).T @ probes * own
         explains = (explained[0] - explained[1:].mean()) / explained[1:].std()
         self.evidence = max(explains, np.max(np.abs(carried[:, 0]) / carried[:, 1:].std(1)))
 

@@ -32,6 +32,11 @@ class Residualiser:
         """The same with more features taken out."""
         return Residualiser(self.rows, self.root_weights, np.hstack([self.basis, _span(self(features))]))
 
+    def reweighted(self, weights: np.ndarray) -> "Residualiser":
+        """The same under other weights, one for each of `rows`."""
+        root = np.sqrt(weights / weights.mean())[:, None]
+        return Residualiser(self.rows, root, np.linalg.qr(self.basis * (root / self.root_weights))[0])
+
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Residuals of `values`, which has a row for every subject."""
         return self.again(values[self.rows] * self.root_weights.astype(values.dtype))

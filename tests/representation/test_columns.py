@@ -66,3 +66,13 @@ def test_case_control_weights_are_not_mistaken_for_weak_mediators():
     design = Simulate(design="case_control", event_rate=0.05, n=600, q=2000)
     extras = [extra for seed in range(4) for extra in extras_of(simulate(design, seed).study)[0]]
     assert sum(extra.weak_mediators is not None for extra in extras) <= 1
+
+
+def test_lone_mediators_are_found_in_a_case_control_sample():
+    pool = study_with(3, 0.5, 0.6, q=200, n=15_000)
+    ill = pool.outcome > np.quantile(pool.outcome, 0.98)
+    rows = np.r_[np.flatnonzero(ill), np.flatnonzero(~ill)[:300]]
+    study = replace(pool, outcome=1.0 * ill, weights=np.where(ill, 0.02, 0.98)).take(rows)
+    picks = [extra.mediators for extra in extras_of(study)[0]]
+    assert all({0, 1, 2} <= set(each) for each in picks)
+    assert sum(map(len, picks)) <= 16
