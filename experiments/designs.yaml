@@ -1,12 +1,13 @@
 # Each study design, analysed as it should be and by the naive analysis that overlooks it.
 output: experiments/results/designs
-replications: 100
+replications: 200
 mechanism: per_replication
 effects: [indirect, direct, total]
 note: The naive analyses have one split and train no network.
 designs:
   - {design: ratio, n: 600, methods: [default, symmetric_ratio]}
   - {design: ratio, name: ratio_rare, event_rate: 0.05, n: 2000, methods: [default, symmetric_ratio]}
+  - {design: ratio, name: ratio_count, outcome: count, n: 600, methods: [default, symmetric_ratio]}
   - {design: arms, n: 750, methods: [default, arm_by_arm]}
   - {design: clusters, n: 600, methods: [default, unclustered]}
   - {design: weights, n: 600, methods: [default, unweighted]}
