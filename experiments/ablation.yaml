@@ -1,6 +1,6 @@
 # What each step of the default recipe buys: one split, with one step left out at a time.
 output: experiments/results/ablation
-replications: 20
+replications: 50
 mechanism: per_replication
 effects: [indirect, direct]
 note: Every row has one split, where the default recipe has two or more.

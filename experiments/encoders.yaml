@@ -1,6 +1,6 @@
 # The shipped encoders beside the built-in perceptron, each as the encoder of the mediators.
 output: experiments/results/encoders
-replications: 15
+replications: 50
 effects: [indirect, direct, total]
 note: >
   One split and one λ. The nuisances read the codes and not the principal scores, so that the encoder matters.

@@ -1,6 +1,6 @@
 # Coverage when 10% of covariate and mediator values are missing at random and are imputed.
 output: experiments/results/missing
-replications: 60
+replications: 100
 mechanism: per_replication
 note: 10% of covariate and mediator values are missing at random, more often in treated subjects and at high outcomes. The oracle sees the complete data.
 designs:

@@ -1,6 +1,6 @@
 # False discoveries and power of the mediator screen.
 output: experiments/results/screen
-replications: 60
+replications: 100
 mechanism: per_replication
 screen: 0.05
 note: A mediator counts as named when its q-value is at most 0.05. The q-values read no network, so none is trained.
