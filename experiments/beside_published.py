@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from doc_tables import markdown
 
 from mediencoder.config.loading import read_yaml
 from mediencoder.study.journal import JOURNAL, Journal
@@ -15,12 +16,6 @@ from mediencoder.study.summary import summarise
 
 HERE = Path(__file__).parent
 CELL = ["design", "n"]
-
-
-def markdown(table: pd.DataFrame) -> str:
-    cells = table.map(lambda value: "" if pd.isna(value) else f"{value:.2f}" if isinstance(value, float) else value)
-    lines = [table.columns, ["---"] * table.shape[1], *cells.to_numpy()]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 def beside_published(ours: pd.DataFrame) -> pd.DataFrame:
@@ -67,14 +62,10 @@ def main() -> None:
     for (design, n), rows in beside_published(ours).groupby(CELL, sort=False):
         oracle = rows.index.get_level_values("oracle_rmse")[0]
         print(f"\n`{design}`, n = {n}. The oracle's RMSE is {oracle:.2f}.\n")
-        print(markdown(rows.dropna(axis=1, how="all")).replace(" -0", " −0"))
+        print(markdown(rows.dropna(axis=1, how="all")))
     for effect in ("theta_10", "indirect"):
         print(f"\nEach method's RMSE less MediEncoder's, for {effect}:\n")
-        print(
-            markdown(against_mediencoder(summary.estimates[summary.estimates["effect"] == effect])).replace(
-                " -0", " −0"
-            )
-        )
+        print(markdown(against_mediencoder(summary.estimates[summary.estimates["effect"] == effect])))
 
 
 if __name__ == "__main__":
