@@ -138,12 +138,12 @@ def assemble(inputs: Inputs, missing: Missing, ledger: Ledger) -> Study:
     ledger.counts["read_as"]["outcome"] = {response.name: outcome_read_as}
 
     pieces = {role: [piece.on(used) for piece in listed] for role, listed in inputs.pieces.items()}
-    blocks, preprocessing, fingerprints = build_blocks(pieces, arms, outcome, missing, inputs.expand, ledger)
+    blocks, preprocessing, parts = build_blocks(pieces, arms, outcome, missing, inputs.expand, ledger)
     for column, _ in inputs.subgroups:
         blocks["exact"] = _adjusted_for(blocks, column, subgroups[column.name], inputs, ledger)
     warn_of_copies(blocks, pieces, arms, outcome, ledger)
     ids = ledger.ids[used].astype(str)
-    fingerprints |= {
+    fingerprints = {name: part.digest for name, part in parts.items()} | {
         "ids": _digest(ids.tolist()),
         "treatment": _digest(arms, levels),
         "outcome": _digest(outcome),
@@ -166,5 +166,6 @@ def assemble(inputs: Inputs, missing: Missing, ledger: Ledger) -> Study:
         flow=tuple(ledger.flow),
         counts=ledger.counts,
         fingerprints=fingerprints,
+        raw_fingerprints={name: part.raw_digest for name, part in parts.items() if part.raw_digest},
         preprocessing=preprocessing,
     )

@@ -140,8 +140,8 @@ def build_blocks(
     missing: Missing,
     expand: Expand,
     ledger: Ledger,
-) -> tuple[dict[str, Block], dict[str, Any], dict[str, str]]:
-    """The blocks `covariates`, `exact` and `mediators`, their preprocessing, and a digest of each piece."""
+) -> tuple[dict[str, Block], dict[str, Any], dict[str, Cleaned]]:
+    """The blocks `covariates`, `exact` and `mediators`, their preprocessing, and each cleaned piece by name."""
     n = len(arms)
     parts = {role: [clean(piece, role, missing, ledger) for piece in listed] for role, listed in pieces.items()}
     if not any(part.keep.any() for part in parts["mediators"]):
@@ -160,9 +160,9 @@ def build_blocks(
     for role in ("covariates", "exact") if missing.indicators else ():
         if sum(len(part.piece.columns) for part in parts[role]) <= 2 * NARROW:
             draft.mark_missing(role, parts[role], arms, outcome)
-    digests = {
-        role if len(parts[role]) == 1 else f"{role} {i + 1}": part.digest
+    named = {
+        role if len(parts[role]) == 1 else f"{role} {i + 1}": part
         for role in parts
         for i, part in enumerate(parts[role])
     }
-    return {role: _block(panels[role], names[role], n) for role in parts}, preprocessing, digests
+    return {role: _block(panels[role], names[role], n) for role in parts}, preprocessing, named

@@ -28,12 +28,18 @@ class Cleaned:
     means: np.ndarray
     """Mean of each of `whole`'s columns after the transform, before any centring of rows or rescaling."""
     digest: str
+    raw_digest: str | None
+    """Of the values before their transform, if they have one."""
 
 
 def column_means(values: np.ndarray) -> np.ndarray:
     """The mean of each column's known values; NaN if it has none."""
     known = (~np.isnan(values)).sum(axis=0)
     return np.nansum(values, axis=0, dtype=np.float64) / np.where(known, known, np.nan)
+
+
+def _digest_of_names(whole: Coded) -> "hashlib._Hash":
+    return hashlib.sha256("\0".join(whole.names).encode(errors="replace"))
 
 
 def _refuse_infinite(piece: Piece, whole: Coded, start: int, infinite: np.ndarray) -> None:
@@ -71,11 +77,13 @@ def _below_detection(whole: Coded, ledger: Ledger, missing: Missing) -> Panel:
     return replace(panel, undetected=np.concatenate(limits))
 
 
-def _with_transform(piece: Piece, whole: Coded, ledger: Ledger) -> Panel:
-    name = piece.transform
+def _with_transform(piece: Piece, whole: Coded, ledger: Ledger) -> tuple[Panel, str]:
+    """The transformed panel, and a digest of the values that went in."""
+    name, digest = piece.transform, _digest_of_names(whole)
     panel, transform, least, on_edge = whole.panel, Transform(name), 1.0 if name == "logit" else np.inf, 0
     for slab in panel.slabs():
         values = panel.detected(slab)
+        digest.update(np.ascontiguousarray(values).data)
         _refuse_infinite(piece, whole, slab.start, np.isinf(values).any(axis=0))
         room = transform.room(values, lambda j, start=slab.start: whole.where(start + j))  # type: ignore[misc]
         if name in ("logit", "clr"):
@@ -90,7 +98,7 @@ def _with_transform(piece: Piece, whole: Coded, ledger: Ledger) -> Panel:
             f"{whole.source}: {name} is undefined for {counted(on_edge, 'value')} of exactly {edge}. "
             f"They were moved in by {transform.floor:.3g}, half the smallest distance of any other value from {edge}.",
         )
-    return replace(panel, transform=transform)
+    return replace(panel, transform=transform), digest.hexdigest()
 
 
 def _warn_if_skewed(kept: Coded, role: str, ledger: Ledger) -> None:
@@ -116,9 +124,8 @@ def clean(piece: Piece, role: str, missing: Missing, ledger: Ledger) -> Cleaned:
     whole = coded(piece, role, ledger)
     if role == "mediators" and missing.mediators == "below_detection":
         whole = replace(whole, panel=_below_detection(whole, ledger, missing))
-    if piece.transform:
-        whole = replace(whole, panel=_with_transform(piece, whole, ledger))
-    panel = whole.panel
+    panel, raw_digest = _with_transform(piece, whole, ledger) if piece.transform else (whole.panel, None)
+    whole = replace(whole, panel=panel)
     n, width = panel.shape
     means = np.empty(width)
     if piece.transform == "clr":
@@ -126,7 +133,7 @@ def clean(piece: Piece, role: str, missing: Missing, ledger: Ledger) -> Cleaned:
         centre = log_centres((values, column_means(values)) for values in logs)
         whole = replace(whole, panel=(panel := replace(panel, row_centre=centre)))
     low, high, absent = np.empty(width), np.empty(width), np.zeros(width, np.int64)
-    digest = hashlib.sha256("\0".join(whole.names).encode(errors="replace"))
+    digest = _digest_of_names(whole)
     for slab in panel.slabs():
         values = np.ascontiguousarray(panel.transformed(slab))
         low[slab], high[slab] = np.fmin.reduce(values), np.fmax.reduce(values)
@@ -171,4 +178,4 @@ def clean(piece: Piece, role: str, missing: Missing, ledger: Ledger) -> Cleaned:
     kept = whole.narrowed(keep)
     if not piece.transform and keep.sum() > (NARROW if role != "mediators" else 0):
         _warn_if_skewed(kept, role, ledger)
-    return Cleaned(piece, whole, keep, kept, absent[keep], means, digest.hexdigest())
+    return Cleaned(piece, whole, keep, kept, absent[keep], means, digest.hexdigest(), raw_digest)

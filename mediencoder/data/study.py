@@ -39,6 +39,9 @@ class Study:
     """What was dropped and imputed, as plain values."""
     fingerprints: dict[str, str] = field(default_factory=dict)
     """A digest of each input."""
+    raw_fingerprints: dict[str, str] = field(default_factory=dict)
+    """A digest of each transformed input as it was read. Processors round a logarithm differently, so only this one
+    is the same on every machine. An input is unchanged if either digest is."""
     preprocessing: dict[str, Any] = field(default_factory=dict)
     """Arrays and plain values that bring new subjects' columns to the same form."""
 

@@ -226,5 +226,6 @@ def _about(study: Study, config: dict[str, Any], fit: Fit) -> dict[str, Any]:
         "flow": [[step, int(rows)] for step, rows in study.flow],
         "counts": study.counts,
         "fingerprints": study.fingerprints,
+        "raw_fingerprints": study.raw_fingerprints,
         "versions": _versions(),
     }

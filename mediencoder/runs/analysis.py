@@ -52,7 +52,7 @@ def _run(study: Study, settings: Settings, truth: Mapping[str, float] | None) ->
     if settings.output is None:
         return _fit(study, settings, truth, None)
     folder = Path(settings.output).expanduser()
-    with claimed(folder, settings.model_dump(mode="json"), study.fingerprints):
+    with claimed(folder, settings.model_dump(mode="json"), study.fingerprints, study.raw_fingerprints):
         if is_finished(folder):
             print(f"{folder} already holds this run, finished.", file=sys.stderr)
             return load_result(folder)

@@ -46,7 +46,9 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
         if was.get(key) != now.get(key)
     ]
     was, now = old["inputs"], new["inputs"]
-    found += [f"the input {name!r} has changed" for name in was | now if was.get(name) != now.get(name)]
+    same = {name for name, _ in old.get("raw_inputs", {}).items() & new["raw_inputs"].items()}
+    changed = [name for name in was | now if was.get(name) != now.get(name) and name not in same]
+    found += [f"the input {name!r} has changed" for name in changed]
     if old.get("version", __version__) != __version__:
         found.append(f"it was started by version {old['version']}")
     return found
@@ -56,7 +58,11 @@ def _record_in(folder: Path) -> dict[str, Any] | None:
     """What the run in `folder` was run on; None if the folder is free."""
     if is_finished(folder):
         record = read_record(folder)
-        return {"config": record.get("config", {}), "inputs": record.get("fingerprints", {})}
+        return {
+            "config": record.get("config", {}),
+            "inputs": record.get("fingerprints", {}),
+            "raw_inputs": record.get("raw_fingerprints", {}),
+        }
     if (folder / _CLAIM).exists():
         try:
             return json.loads((folder / _CLAIM).read_text(encoding="utf-8"))
@@ -73,12 +79,14 @@ def is_finished(folder: Path) -> bool:
 
 
 @contextmanager
-def claimed(folder: Path, config: dict[str, Any], inputs: dict[str, str]) -> Iterator[None]:
+def claimed(folder: Path, config: dict[str, Any], inputs: dict[str, str], raw_inputs: dict[str, str]) -> Iterator[None]:
     """Hold `folder` for the run with this config and these input digests, whether new, interrupted or finished.
 
     Raises InputError if another process is using the folder, or if it holds anything else.
     """
-    record = json.loads(json.dumps({"version": __version__, "config": config, "inputs": inputs}))
+    record = json.loads(
+        json.dumps({"version": __version__, "config": config, "inputs": inputs, "raw_inputs": raw_inputs})
+    )
     if folder.is_dir() and not (folder / LOCK).exists():
         _record_in(folder)  # leave not even a lock among someone else's files
     with locked(folder):

@@ -1,5 +1,6 @@
 """A known effect planted in a user's real matrix."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -28,9 +29,9 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 class Source:
     """A real study, and the parts of it that an effect can be planted on."""
 
-    def __init__(self, study: Study, identity: object = None) -> None:
+    def __init__(self, study: Study, reading: Sequence[object] = ()) -> None:
         self.study = study
-        self.identity = identity  # plain values that change with the files or the way they are read
+        self.reading = reading  # what the config says of the files and the way they are read
         self.mediators = _standardised(study.mediators.columns())
         n, q = self.mediators.shape
         if q <= _SINGLES:
@@ -73,7 +74,7 @@ def read_source(spec: Simulate) -> Source:
     if spec.n is not None and spec.n > study.n:
         raise InputError(f"{path} has {study.n} subjects, and n is {spec.n}. Lower n, or leave it out to use all.")
     stated = read_yaml(path)
-    return Source(study, [stated["data"], stated.get("missing"), sorted(study.fingerprints.values())])
+    return Source(study, [stated["data"], stated.get("missing")])
 
 
 def plant(spec: Simulate, source: Source, mechanism_rng: np.random.Generator, rng: np.random.Generator) -> Planted:

@@ -33,7 +33,7 @@ def run_plan(plan: Plan, folder: Path) -> Journal:
         journal.check(plan)
         cells = {key: _describe(cell, sources.get(key)) for key, cell in plan.cells.items()}
         for key in sources.keys() & journal.cells.keys():
-            if journal.cells[key] != cells[key]:
+            if not _same_data(journal.cells[key], cells[key]):
                 raise InputError(f"{journal.path}: the data of {key!r} have changed. Choose another output.")
 
         units = list(plan.units())
@@ -58,8 +58,15 @@ def _describe(cell: Cell, source: Source | None) -> Record:
     (n, p, q), data = cell.spec.shape, {}
     if source is not None:
         n, p, q = cell.spec.n or source.study.n, source.study.covariates.shape[1], source.study.mediators.shape[1]
-        data = {"data": digest(source.identity)}
+        inputs, raw = source.study.fingerprints, source.study.raw_fingerprints
+        data = {"data": digest([*source.reading, sorted(inputs.values())])}
+        if raw:
+            data["raw_data"] = digest([*source.reading, sorted((inputs | raw).values())])
     return {"cell": cell.key, "design": cell.name, "n": n, "p": p, "q": q, "settings": cell.stated, **data}
+
+
+def _same_data(old: Record, new: Record) -> bool:
+    return any(key in old and old[key] == new.get(key) for key in ("data", "raw_data"))
 
 
 def _declare(journal: Journal, plan: Plan, cell: Record, name: str, method: Method) -> None:

@@ -62,6 +62,36 @@ def own_config(tmp_path):
     return str(tmp_path / "own.yaml")
 
 
+@pytest.mark.parametrize(
+    ("command", "done"), [(["train"], "own"), (["rehearse", "--replications", "1"], "own-rehearsal")]
+)
+def test_transformed_data_are_recognised_on_a_processor_that_rounds_otherwise(
+    command, done, own_config, tmp_path, monkeypatch, capsys
+):
+    data, config = pd.read_csv(tmp_path / "table.csv").abs(), tmp_path / "own.yaml"
+    data.to_csv(tmp_path / "table.csv", index=False)
+    config.write_text(config.read_text().replace("['m*']", "{columns: ['m*'], transform: log1p}"))
+    command = [command[0], own_config, *command[1:]]
+    assert main(command) == 0
+
+    log1p = np.log1p
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "log1p", lambda values: np.nextafter(log1p(values), np.inf))
+        assert main(command) == 0
+
+    # A folder that has no digest of the raw values is known by that of the transformed ones.
+    (record,) = (path for path in (tmp_path / done).iterdir() if path.name in ("result.json", "journal.jsonl"))
+    stored = record.read_text()
+    record.write_text(stored.replace('"raw_', '"unknown_'))
+    assert main(command) == 0
+
+    record.write_text(stored)
+    data.assign(m0=data["m0"] + 1).to_csv(tmp_path / "table.csv", index=False)
+    capsys.readouterr()
+    assert main(command) == 2
+    assert "changed" in capsys.readouterr().err
+
+
 def test_a_rehearsal_follows_the_users_data_and_notices_when_they_change(own_config, tmp_path, capsys):
     assert main(["rehearse", own_config, "--sizes", "[500]"]) == 2
     assert "has 200 subjects" in capsys.readouterr().err
