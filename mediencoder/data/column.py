@@ -46,7 +46,7 @@ class Column:
             values = np.where(exact.astype(np.float32) == values, exact, values)
         if np.isinf(values[self.rows]).any():
             row = self.table.row_name(int(np.isinf(values).argmax()))
-            raise InputError(f"{self.where} is infinite in {row}. Correct it, or leave the cell empty.")
+            raise InputError(f"{self.where} is infinite in {row}. Correct it, or remove that row.")
         return values[self.rows]
 
     def levels(self, ledger: Ledger | None = None) -> tuple[np.ndarray, list[str]]:

@@ -11,6 +11,12 @@ def cluster_sums(values: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
     return np.add.reduceat(values[order], np.flatnonzero(np.diff(clusters[order], prepend=-1)), axis=0)
 
 
+def effective_clusters(weights: np.ndarray, clusters: np.ndarray) -> float:
+    """How many clusters of equal weight would give as even a spread: Kish's count, and at least 2."""
+    share = np.bincount(clusters, weights) / weights.sum()
+    return max(round(1 / float(share @ share), 6), 2.0)
+
+
 def design_effect(
     features: np.ndarray, residual: np.ndarray, weights: np.ndarray, clusters: np.ndarray | None
 ) -> float:

@@ -12,10 +12,11 @@ from mediencoder.errors import InputError
 def read_clusters(column: Column, used: np.ndarray) -> np.ndarray:
     """Cluster numbers for the rows `used`, in order of appearance, so that the labels themselves don't matter."""
     labels = column.table.ids(column.index)[column.rows[used]]
-    if absent := int((labels == "").sum()):
+    if len(absent := column.rows[used][labels == ""]):
         raise InputError(
-            f"{column.where} has a missing cluster label in {counted(absent, 'row')}. Give every subject one; "
-            "a subject who stands alone gets a label of their own."
+            f"{column.where} has a missing cluster label in {counted(len(absent), 'row')}, starting with "
+            f"{column.table.row_name(int(absent.min()))}. Give every subject one; a subject who stands alone gets a "
+            "label of their own."
         )
     numbers = {label: i for i, label in enumerate(dict.fromkeys(labels))}
     if len(numbers) < 2:

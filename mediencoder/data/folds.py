@@ -13,6 +13,12 @@ ROTATION = ((0, 1, 2, 3), (0, 1, 3, 2), (2, 3, 0, 1), (2, 3, 1, 0))
 
 SUBJECTS_PER_FOLD = 3
 
+_SUBJECT_CURE = "Add subjects, merge it with another level, or move the threshold."
+_CLUSTER_CURE = (
+    "So few can't give a standard error. If each cluster holds every arm, name the column under `exact` in place of "
+    "`clusters`, for the effects in these clusters alone. Otherwise merge the level, or add clusters."
+)
+
 
 @dataclass(frozen=True)
 class Fold:
@@ -83,11 +89,9 @@ def check_splittable(study: Study, settings: Settings) -> None:
             need = SUBJECTS_PER_FOLD * count
             raise _too_few(study, arm, f"has too few subjects: {rows.sum()}, where {count} folds need {need}")
         if study.clusters is not None and (clusters := len(np.unique(study.clusters[rows]))) < count:
-            raise _too_few(study, arm, f"occurs in too few clusters: {clusters}, where {count} folds need {count}")
+            fault = f"occurs in too few clusters: {clusters}, where {count} folds need {count}"
+            raise _too_few(study, arm, fault, _CLUSTER_CURE)
 
 
-def _too_few(study: Study, arm: int, fault: str) -> InputError:
-    return InputError(
-        f"Level {study.levels[arm]!r} of the treatment column {study.treatment_name!r} {fault}. "
-        "Add subjects, merge it with another level, or move the threshold."
-    )
+def _too_few(study: Study, arm: int, fault: str, cure: str = _SUBJECT_CURE) -> InputError:
+    return InputError(f"Level {study.levels[arm]!r} of the treatment column {study.treatment_name!r} {fault}. {cure}")

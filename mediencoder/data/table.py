@@ -179,6 +179,8 @@ def from_array(values: Any, source: str) -> Table:
     if hasattr(values, "toarray"):
         check_memory(8 * values.shape[0] * values.shape[-1], source)
         values = values.toarray()
+    if isinstance(values, str):
+        raise InputError(f"{source} is the text {values!r}. Pass its values, as in `table[{values!r}]`.")
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     try:

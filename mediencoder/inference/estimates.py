@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mediencoder.data.dependence import cluster_sums
+from mediencoder.data.dependence import cluster_sums, effective_clusters
 from mediencoder.inference.rare import unseen_covariance
 from mediencoder.inference.records import Scored
 
@@ -28,11 +28,21 @@ class Estimates:
         return self.sampling + self.splitting
 
 
-def mean_covariance(values: np.ndarray, weights: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
-    """Covariance of the weighted column means of `values`, cluster-robust and corrected for few clusters."""
+def mean_influence(values: np.ndarray, weights: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
+    """Each subject's or cluster's part in the error of the weighted column means of `values`.
+
+    A cluster draws the mean toward itself by its share of the weight, which hides that share of its variance. Restoring
+    it is Bell and McCaffrey's correction, and gives G/(G − 1) for G equal clusters.
+    """
     share = weights / weights.sum()
-    influence = cluster_sums(share[:, None] * (values - share @ values), clusters)
-    return influence.T @ influence * len(influence) / (len(influence) - 1)
+    leverage = 1 / np.count_nonzero(share) if clusters is None else cluster_sums(share[:, None], clusters)
+    return cluster_sums(share[:, None] * (values - share @ values), clusters) / np.sqrt(np.maximum(1 - leverage, 1e-12))
+
+
+def mean_covariance(values: np.ndarray, weights: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
+    """Covariance of the weighted column means of `values`, cluster-robust and corrected for few or unequal clusters."""
+    influence = mean_influence(values, weights, clusters)
+    return influence.T @ influence
 
 
 def combine(splits: Sequence[Scored], weights: np.ndarray, clusters: np.ndarray | None) -> Estimates:
@@ -42,5 +52,5 @@ def combine(splits: Sequence[Scored], weights: np.ndarray, clusters: np.ndarray 
     sampling = mean_covariance(np.mean([split.inflated for split in splits], axis=0), weights, clusters)
     sampling += unseen_covariance(splits, weights)
     splitting = np.cov(thetas.T) / len(splits) if len(splits) > 1 else np.zeros_like(sampling)
-    dof = np.inf if clusters is None else len(np.unique(clusters)) - 1.0
+    dof = np.inf if clusters is None else effective_clusters(weights, clusters) - 1
     return Estimates(thetas.mean(0), sampling, splitting, dof)

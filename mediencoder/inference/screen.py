@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from mediencoder.data.dependence import effective_clusters
 from mediencoder.data.study import Study
 from mediencoder.inference.effects import row_name, two_sided_p
 
@@ -73,7 +74,8 @@ class _Sample:
         variance = np.maximum(variance, np.sum((direction * self.root) ** 2) * left / n) * n / max(n - fitted, 1)
         usable = (left > _EXHAUSTED * n) & (variance > 0)
         statistic = np.where(usable, product / np.sqrt(np.where(usable, variance, 1)), 0)
-        return two_sided_p(statistic, max(min(n - fitted, units - 1), 1))
+        effective = n if self.clusters is None else effective_clusters(self.root**2, self.clusters)
+        return two_sided_p(statistic, max(min(n - fitted, effective - 1), 1))
 
     def outcome_links(self, outcome: np.ndarray, residuals: np.ndarray, fitted: int) -> np.ndarray:
         """Slopes and p-values, (2, columns), of an outcome and columns that are both free of `fitted` regressors."""

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mediencoder.data.dependence import effective_clusters
 from mediencoder.data.study import Study
 from mediencoder.inference.effects import contrasts, main_rows, wald_table
-from mediencoder.inference.estimates import Estimates, mean_covariance
+from mediencoder.inference.estimates import Estimates, mean_influence
 from mediencoder.inference.rare import unseen_covariance
 from mediencoder.inference.records import Scored
 
@@ -24,8 +25,12 @@ def smallest_arms(study: Study, covariate: str) -> dict[str, int]:
     }
 
 
-def _units(study: Study, rows: np.ndarray) -> int:
-    return int(rows.sum()) if study.clusters is None else len(np.unique(study.clusters[rows]))
+def _several_clusters(study: Study, rows: np.ndarray) -> bool:
+    return study.clusters is None or len(np.unique(study.clusters[rows])) > 1
+
+
+def _effective_units(study: Study, rows: np.ndarray) -> float:
+    return rows.sum() if study.clusters is None else effective_clusters(study.row_weights * rows, study.clusters)
 
 
 def estimable(study: Study, covariate: str) -> list[str]:
@@ -33,7 +38,7 @@ def estimable(study: Study, covariate: str) -> list[str]:
     return [
         label
         for label, count in smallest_arms(study, covariate).items()
-        if count >= FEWEST_PER_ARM and _units(study, study.subgroups[covariate] == label) > 1
+        if count >= FEWEST_PER_ARM and _several_clusters(study, study.subgroups[covariate] == label)
     ]
 
 
@@ -43,14 +48,11 @@ def _by_group(study: Study, splits: Sequence[Scored], member: np.ndarray, contra
     size = weights @ member
     means = np.array([(weights * (split.scores @ contrast)) @ member / size for split in splits])
     inflated = np.mean([split.inflated @ contrast for split in splits], axis=0)
-    influence = member * (inflated[:, None] - (weights * inflated) @ member / size) * weights.sum() / size
-    units = np.array([_units(study, rows) for rows in member.T])
-    # Each group's mean costs a degree of freedom of that group, which matters when it has few clusters.
-    correction = np.sqrt(units / (units - 1) * (1 - 1 / _units(study, np.ones(study.n, bool))))
-    sampling = mean_covariance(influence * correction, weights, study.clusters)
+    influence = np.hstack([mean_influence(inflated[:, None], weights * rows, study.clusters) for rows in member.T])
+    sampling = influence.T @ influence
     sampling += np.diag([contrast @ unseen_covariance(splits, weights * rows) @ contrast for rows in member.T])
     splitting = np.atleast_2d(np.cov(means.T)) / len(splits) if len(splits) > 1 else 0 * sampling
-    return Estimates(means.mean(0), sampling, splitting, units.min() - 1.0)
+    return Estimates(means.mean(0), sampling, splitting, min(_effective_units(study, rows) for rows in member.T) - 1.0)
 
 
 def _equality(groups: Estimates) -> tuple[float, int, float]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from mediencoder.data.dependence import effective_clusters
 from mediencoder.data.study import Study
 from mediencoder.errors import Notice
 from mediencoder.inference.effects import row_name
@@ -18,6 +19,7 @@ SEPARATING_AUC = 0.93
 MOST_CERTAIN = 0.2
 LEAST_EFFECTIVE_SHARE = 0.05
 FEWEST_SUBJECTS, FEWEST_PER_ARM, FEWEST_EVENTS, FEWEST_CLUSTERS, FEWEST_PER_SUBGROUP_ARM = 150, 40, 10, 30, 20
+FEWEST_EFFECTIVE_CLUSTERS = 15
 MOST_SEED_SPREAD = 0.3
 MOST_IMBALANCE = 0.25
 MOST_PULL = 0.5
@@ -57,6 +59,22 @@ def _overlap(study: Study, tables: Tables) -> Iterator[Notice]:
     yield Notice(GRAVE, f"{cause} {advice}")
 
 
+def _clusters(clusters: np.ndarray, weights: np.ndarray) -> Iterator[Notice]:
+    count, effective = len(np.unique(clusters)), effective_clusters(weights, clusters)
+    if count < FEWEST_CLUSTERS:
+        fault = f"There are only {count} clusters, and under {FEWEST_CLUSTERS} is few."
+    elif effective < FEWEST_EFFECTIVE_CLUSTERS:
+        largest = percent(np.bincount(clusters, weights).max() / weights.sum())
+        fault = f"The {count} clusters are so unequal that they count as {effective:.0f}: the largest holds {largest}."
+    else:
+        return
+    yield Notice(
+        "few_clusters",
+        f"{fault} The intervals use Student's t with {effective - 1:.0f} degrees of freedom, but may still be too "
+        "narrow. Treat borderline findings with caution.",
+    )
+
+
 def _sample(study: Study) -> Iterator[Notice]:
     arms = study.treatment[study.observed]
     sizes = np.bincount(arms, minlength=len(study.levels))
@@ -76,12 +94,8 @@ def _sample(study: Study) -> Iterator[Notice]:
                 f"the rarer value of {study.outcome_name}. Intervals, and ratios above all, are rough: treat them as "
                 "exploratory, or use a broader definition of the outcome.",
             )
-    if study.clusters is not None and (count := len(np.unique(study.clusters))) < FEWEST_CLUSTERS:
-        yield Notice(
-            "few_clusters",
-            f"There are only {count} clusters. The intervals use Student's t with {count - 1} degrees of freedom, but "
-            f"under {FEWEST_CLUSTERS} clusters they may still be too narrow. Treat borderline findings with caution.",
-        )
+    if study.clusters is not None:
+        yield from _clusters(study.clusters, study.row_weights)
     for covariate in study.subgroups:
         small = [name for name, size in smallest_arms(study, covariate).items() if size < FEWEST_PER_SUBGROUP_ARM]
         left_out = sorted(set(smallest_arms(study, covariate)) - set(estimable(study, covariate)))

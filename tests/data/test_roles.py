@@ -66,7 +66,7 @@ def test_bad_roles_are_refused_by_name(load, changes, message):
     [
         ("w", -1, {"weights": "w"}, "negative weight"),
         ("w", None, {"weights": "w"}, "missing weight"),
-        ("site", None, {"clusters": "site"}, "missing cluster label"),
+        ("site", None, {"clusters": "site"}, "missing cluster label in 1 row, starting with data row 4"),
         ("age", "about 40", {}, "'age' should hold numbers, but data row 4"),
         ("age", np.inf, {}, "'age' has an infinite value"),
         ("y", np.inf, {}, "'y' is infinite"),
