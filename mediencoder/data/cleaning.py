@@ -108,7 +108,8 @@ def _warn_if_skewed(kept: Coded, role: str, ledger: Ledger) -> None:
     if not values.size:
         return
     centred = values - column_means(values)
-    skew = float(np.median(column_means(centred**3) / column_means(centred**2) ** 1.5))
+    squares = centred**2
+    skew = float(np.median(column_means(squares * centred) / column_means(squares) ** 1.5))
     if skew > 2:
         least = np.nanmin(values)
         advice = "log" if least > 0 else "log1p" if least == 0 else "rank_normal"

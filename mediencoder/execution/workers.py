@@ -30,7 +30,9 @@ def one_thread() -> Iterator[None]:
     """Hold BLAS, OpenMP and torch to one thread, so that sums are added in the same order in every process."""
     torch = sys.modules.get("torch")
     threads = torch.get_num_threads() if torch else 1
-    with _thread_pools(len(sys.modules)).limit(limits=1):
+    pools = _thread_pools(len(sys.modules))
+    # After a fork, any limit makes OpenBLAS start its threads again, and they spin on the other workers' cores.
+    with pools.select(filepath=[pool["filepath"] for pool in pools.info() if pool["num_threads"] != 1]).limit(limits=1):
         if torch and threads > 1:
             torch.set_num_threads(1)
         try:

@@ -1,5 +1,6 @@
 """From a fit to everything that the researcher reads."""
 
+import functools
 import platform
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -194,6 +195,7 @@ def _encoding(study: Study, fit: Fit) -> dict[str, Any]:
     }
 
 
+@functools.cache
 def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _PACKAGES:
@@ -227,5 +229,5 @@ def _about(study: Study, config: dict[str, Any], fit: Fit) -> dict[str, Any]:
         "counts": study.counts,
         "fingerprints": study.fingerprints,
         "raw_fingerprints": study.raw_fingerprints,
-        "versions": _versions(),
+        "versions": dict(_versions()),
     }
