@@ -107,11 +107,13 @@ def _warn_if_skewed(kept: Coded, role: str, ledger: Ledger) -> None:
     values = values[:, [len(np.unique(column)) > 10 for column in values.T]]
     if not values.size:
         return
-    centred = values - column_means(values)
-    squares = centred**2
-    skew = float(np.median(column_means(squares * centred) / column_means(squares) ** 1.5))
+    least = np.nanmin(values)
+    values -= column_means(values)
+    powers = values**2
+    variances = column_means(powers)
+    powers *= values
+    skew = float(np.median(column_means(powers) / variances**1.5))
     if skew > 2:
-        least = np.nanmin(values)
         advice = "log" if least > 0 else "log1p" if least == 0 else "rank_normal"
         ledger.warn(
             "skewed_block",
