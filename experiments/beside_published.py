@@ -29,10 +29,10 @@ def beside_published(ours: pd.DataFrame) -> pd.DataFrame:
         "rmse": "RMSE",
         "ci_length": "interval length",
         "coverage": "coverage",
-        "coverage_across_replications": "across replications",
-        "rmse_published": "published RMSE",
-        "ci_length_published": "published length",
-        "coverage_published": "published coverage",
+        "coverage_across_replications": "across reps",
+        "rmse_published": "their RMSE",
+        "ci_length_published": "their length",
+        "coverage_published": "their coverage",
     }
     return both.set_index([*CELL, "oracle_rmse"])[list(headings)].rename(columns=headings)
 
