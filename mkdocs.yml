@@ -50,7 +50,7 @@ nav:
   - Research:
       - Extending: extending.md
       - Simulation studies: studies.md
-      - Clusters: clusters.md
+      - Many machines: many-machines.md
   - Reference:
       - Config keys: config.md
       - Python API: api.md

@@ -21,9 +21,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from mediencoder.cohort.loading import load_cohort
 from mediencoder.config.data import Data
 from mediencoder.config.missing import Missing
-from mediencoder.data.loading import load_study
 
 BLOCK_SIZES = {"columns": (2**26, 2**28), "rows": (2**22, 2**24)}
 
@@ -41,7 +41,7 @@ def write_matrix(path: Path, header: list[str], labels: list[str]) -> None:
 
 def ours(folder: Path) -> None:
     roles = {"table": "subjects.csv", "id": "id", "treatment": "a", "outcome": "y", "mediators": {"file": "matrix.csv"}}
-    load_study(Data.model_validate(roles), Missing(), folder)
+    load_cohort(Data.model_validate(roles), Missing(), folder)
 
 
 def theirs(folder: Path, block_size: int) -> None:

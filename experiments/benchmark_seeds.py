@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from mediencoder.cohort.loading import load_cohort
 from mediencoder.config.loading import settings_from
 from mediencoder.config.run import load_config
-from mediencoder.data.loading import load_study
 from mediencoder.runs.analysis import analyse
 
 SEEDS = range(10)
@@ -19,8 +19,8 @@ EFFECTS = ["indirect", "direct", "total"]
 
 def spread(path: Path) -> pd.DataFrame:
     config = load_config(path, {})
-    study = load_study(config.data, config.missing, path.parent)
-    results = [analyse(study, settings_from({"seed": seed, "workers": 1})) for seed in SEEDS]
+    cohort = load_cohort(config.data, config.missing, path.parent)
+    results = [analyse(cohort, settings_from({"seed": seed, "workers": 1})) for seed in SEEDS]
     by_effect = pd.concat(result.effects.loc[EFFECTS] for result in results).groupby(level=0, sort=False)
     table = by_effect[["estimate", "std_error"]].mean()
     table["seed_sd_in_std_errors"] = by_effect["estimate"].std() / table["std_error"]

@@ -10,9 +10,9 @@ import pandas as pd
 from doc_tables import markdown
 
 from mediencoder.config.loading import read_yaml
-from mediencoder.study.journal import JOURNAL, Journal
-from mediencoder.study.plan import make_plan
-from mediencoder.study.summary import summarise
+from mediencoder.simulation.study.journal import JOURNAL, Journal
+from mediencoder.simulation.study.performance import summarise
+from mediencoder.simulation.study.plan import make_plan
 
 HERE = Path(__file__).parent
 CELL = ["design", "n"]

@@ -5,21 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.caller import caller_undisturbed
+from mediencoder.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from mediencoder.model import MediEncoder
-    from mediencoder.results.result import Result
-    from mediencoder.results.store import load_result
+    from mediencoder.result import Result, load_result
     from mediencoder.sample import simulate
 
-__version__ = "0.1.0"
 __all__ = ["FitError", "InputError", "MediEncoder", "Result", "load_result", "simulate"]
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
     "MediEncoder": "model",
-    "Result": "results.result",
-    "load_result": "results.store",
+    "Result": "result",
+    "load_result": "result",
     "simulate": "sample",
 }
 

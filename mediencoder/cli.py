@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from mediencoder import __version__
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.signals import exiting_on_signals
+from mediencoder.version import __version__
 
 _RESUME = "Run the same command again to resume."
 _ON_A_CONFIG = {
@@ -54,11 +54,11 @@ def _dispatch(arguments: argparse.Namespace, flags: Sequence[str]) -> str:
 
     overrides = read_overrides(flags)
     if arguments.command == "study":
-        from mediencoder.study.command import run_study
+        from mediencoder.simulation.study.command import run_study
 
         return run_study(arguments.path, overrides)
     if arguments.command == "rehearse":
-        from mediencoder.study.rehearsal import rehearse
+        from mediencoder.simulation.study.rehearsal import rehearse
 
         return rehearse(arguments.path, overrides)
 

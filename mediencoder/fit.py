@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mediencoder.execution.runner import Tree
+from mediencoder.execution.units import Tree
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.records import Predictions, Scored
 

@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
+from mediencoder.cohort.arrays import cohort_from_arrays
 from mediencoder.config.loading import settings_from
-from mediencoder.data.arrays import study_from_arrays
 from mediencoder.execution.caller import caller_undisturbed
-from mediencoder.results.result import Result
+from mediencoder.result import Result, as_result
 from mediencoder.runs.analysis import analyse
 
 
@@ -97,7 +97,7 @@ class MediEncoder:
             If training breaks down.
         """
         with caller_undisturbed():
-            study = study_from_arrays(
+            cohort = cohort_from_arrays(
                 covariates=covariates,
                 treatment=treatment,
                 mediators=mediators,
@@ -110,4 +110,4 @@ class MediEncoder:
                 reference=reference,
                 prevalence=prevalence,
             )
-            return analyse(study, self._settings)
+            return as_result(analyse(cohort, self._settings))

@@ -43,19 +43,19 @@ def simulate(design: str, *, seed: int = 0, **options: Any) -> Sample:
     """
     with caller_undisturbed():
         simulated = designs.simulate(parse(Simulate, {"design": design, **options}, "simulate"), seed)
-    study = simulated.study
+    cohort = simulated.cohort
     optional = {
-        "clusters": study.clusters,
-        "weights": study.weights,
-        "exact": study.exact and np.array(study.exact.columns()),
-        "subgroups": pd.DataFrame(study.subgroups) if study.subgroups else None,
-        "reference": 0 if len(study.levels) > 2 else None,
+        "clusters": cohort.clusters,
+        "weights": cohort.weights,
+        "exact": cohort.exact and np.array(cohort.exact.columns()),
+        "subgroups": pd.DataFrame(cohort.subgroups) if cohort.subgroups else None,
+        "reference": 0 if len(cohort.levels) > 2 else None,
     }
     data = {
-        "covariates": np.array(study.covariates.columns()),
-        "treatment": study.treatment,
-        "mediators": np.array(study.mediators.columns()),
-        "outcome": study.outcome,
+        "covariates": np.array(cohort.covariates.columns()),
+        "treatment": cohort.treatment,
+        "mediators": np.array(cohort.mediators.columns()),
+        "outcome": cohort.outcome,
         **{name: value for name, value in optional.items() if value is not None},
     }
     return Sample(data, dict(simulated.truth), dict(simulated.oracle))

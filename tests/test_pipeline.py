@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from mediencoder import pipeline
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import settings_from
 from mediencoder.config.recipes import METHODS, merged
 from mediencoder.config.simulate import Simulate
-from mediencoder.data.block import Block
-from mediencoder.data.study import Study
 from mediencoder.errors import FitError
 from mediencoder.inference.effects import effects_table
 from mediencoder.simulation.designs import simulate
@@ -19,11 +19,11 @@ LINEAR = {"repeats": 1, "representation": {"method": "projection"}, "nuisance": 
 
 @pytest.fixture(scope="module")
 def small():
-    return simulate(Simulate(design="linear", n=160, p=60, q=60), 0).study
+    return simulate(Simulate(design="linear", n=160, p=60, q=60), 0).cohort
 
 
-def effects(study, settings):
-    return effects_table(pipeline.run(study, settings_from(settings)).estimates, study.levels, 0.95)
+def effects(cohort, settings):
+    return effects_table(pipeline.run(cohort, settings_from(settings)).estimates, cohort.levels, 0.95)
 
 
 @pytest.mark.parametrize("recipe", ["default", "paper"])
@@ -31,7 +31,7 @@ def test_a_row_s_outcome_changes_no_network_that_scores_it(small, brief, recipe)
     grid = {"recipe": recipe, "representation": {"lambdas": [[0.4, 0.4, 0.2], [0.1, 0.1, 0.8]]}}
     settings, row = settings_from(merged(brief, grid)), int(np.flatnonzero(small.treatment)[0])
     changed = replace(small, outcome=small.outcome + 50 * (np.arange(small.n) == row))
-    before, after = (pipeline.run(study, settings).splits[0] for study in (small, changed))
+    before, after = (pipeline.run(cohort, settings).splits[0] for cohort in (small, changed))
     fold = before.fold[row]
     assert before.codes[fold].trials == after.codes[fold].trials
     assert np.array_equal(before.codes[fold].mediator_code, after.codes[fold].mediator_code)
@@ -66,7 +66,7 @@ def test_the_paper_s_grid_and_its_choice(small, brief):
 @pytest.mark.parametrize("design", ["cubic", "sparse", "sparse_confounding"])
 def test_the_default_recipe_finds_a_known_truth(design):
     sample = simulate(Simulate(design=design, n=800), 3)
-    table = effects(sample.study, {"repeats": 1}).loc[MAIN]
+    table = effects(sample.cohort, {"repeats": 1}).loc[MAIN]
     assert (abs(table["estimate"] - [sample.truth[name] for name in MAIN]) < 3 * table["std_error"]).all()
     assert (table["std_error"] < 0.3).all()
 
@@ -85,18 +85,18 @@ def test_swapping_the_arms_mirrors_the_effects(small):
 
 @pytest.mark.parametrize("design", ["cubic", "sparse"])
 def test_four_copies_as_a_cluster_leave_the_standard_error(design):
-    study = simulate(Simulate(design=design, n=400), 1).study
+    cohort = simulate(Simulate(design=design, n=400), 1).cohort
     rows = np.repeat(np.arange(400), 4)
-    copies = replace(study.take(rows), clusters=rows)
-    ratio = effects(copies, LINEAR).loc[MAIN, "std_error"] / effects(study, LINEAR).loc[MAIN, "std_error"]
+    copies = replace(cohort.take(rows), clusters=rows)
+    ratio = effects(copies, LINEAR).loc[MAIN, "std_error"] / effects(cohort, LINEAR).loc[MAIN, "std_error"]
     assert ratio.between(0.75, 1.25).all(), ratio
 
 
 @pytest.mark.parametrize("recipe", ["default", "paper"])
 def test_a_trial_without_covariates_gives_the_difference_in_means(small, brief, recipe):
-    study = replace(small, covariates=Block.of(np.zeros((small.n, 0))))
+    cohort = replace(small, covariates=Block.of(np.zeros((small.n, 0))))
     difference = small.outcome[small.treatment == 1].mean() - small.outcome[small.treatment == 0].mean()
-    total = effects(study, merged(brief, {"recipe": recipe})).loc["total", "estimate"]
+    total = effects(cohort, merged(brief, {"recipe": recipe})).loc["total", "estimate"]
     assert total == pytest.approx(difference, abs=0.03)
 
 
@@ -112,8 +112,10 @@ def test_confounding_spread_over_many_independent_columns_is_adjusted_for():
     confounder = x.sum(1) / 200**0.5
     a = (rng.logistic(size=1500) < confounder).astype(int)
     m = confounder + 0.5 * a + rng.standard_normal(1500)
-    study = Study(np.arange(1500), a, confounder + a + m + rng.standard_normal(1500), Block.of(x), Block.of(m[:, None]))
-    table, blind = (effects(study, {**LINEAR, "columns": {"diffuse": on}}).loc[MAIN] for on in (True, False))
+    cohort = Cohort(
+        np.arange(1500), a, confounder + a + m + rng.standard_normal(1500), Block.of(x), Block.of(m[:, None])
+    )
+    table, blind = (effects(cohort, {**LINEAR, "columns": {"diffuse": on}}).loc[MAIN] for on in (True, False))
     assert (abs(table["estimate"] - [0.5, 1, 1.5]) < 3 * table["std_error"]).all()
     assert blind.loc["total", "estimate"] > 1.5 + 5 * blind.loc["total", "std_error"]
 
@@ -124,7 +126,7 @@ def test_confounding_that_is_no_sum_of_single_curves_is_adjusted_for(bend):
     x = rng.standard_normal((1500, 3))
     a = (rng.logistic(size=1500) < bend(x)).astype(int)
     m = 0.5 * bend(x) + 0.5 * a + rng.standard_normal(1500)
-    study = Study(np.arange(1500), a, bend(x) + a + m + rng.standard_normal(1500), Block.of(x), Block.of(m[:, None]))
-    table, blind = (effects(study, merged(LINEAR, {"nuisance": {"products": on}})).loc[MAIN] for on in (True, False))
+    cohort = Cohort(np.arange(1500), a, bend(x) + a + m + rng.standard_normal(1500), Block.of(x), Block.of(m[:, None]))
+    table, blind = (effects(cohort, merged(LINEAR, {"nuisance": {"products": on}})).loc[MAIN] for on in (True, False))
     assert (abs(table["estimate"] - [0.5, 1, 1.5]) < 3 * table["std_error"]).all()
     assert blind.loc["total", "estimate"] > 1.5 + 4 * blind.loc["total", "std_error"]

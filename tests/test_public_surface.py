@@ -37,7 +37,9 @@ def python_names():
             yield f"{name} is a {value.__base__.__name__}"
         else:
             yield name + arguments(value)
-        for member, method in vars(value).items():
+        owners = value.__mro__[::-1] if isinstance(value, type) else [value]
+        ours = (owner for owner in owners if owner.__module__.startswith("mediencoder"))
+        for member, method in {key: item for owner in ours for key, item in vars(owner).items()}.items():
             if member[0] != "_" and inspect.isfunction(method):
                 yield f"{name}.{member}{arguments(method)}"
 

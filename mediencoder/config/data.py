@@ -2,117 +2,17 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
-    NonNegativeInt,
-    SerializerFunctionWrapHandler,
-    model_serializer,
     model_validator,
 )
 
 from mediencoder.config.base import Section
+from mediencoder.config.files import Name, Names, Reading, Shorthand, Source, TableFile, as_listed
 from mediencoder.config.missing import Missing
-
-
-def _text(value: Any) -> Any:
-    """YAML reads a name such as 2020 as a number, and a level such as `yes` as a boolean."""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return str(value) if isinstance(value, int | float | Path) else value
-
-
-def _listed(value: Any) -> Any:
-    return () if value is None else value if isinstance(value, list | tuple) else (value,)
-
-
-Name = Annotated[str, BeforeValidator(_text)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
-Transform = Literal["log", "log1p", "logit", "clr", "rank_normal"]
-
-
-class Shorthand(Section):
-    """A section that may be written as the value of its main key."""
-
-    main: ClassVar[str] = "column"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _expand(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | Section) else {cls.main: value}
-
-    @model_serializer(mode="wrap")
-    def _briefly(self, dump: SerializerFunctionWrapHandler) -> Any:
-        """As a user would write it: without the keys left at their defaults."""
-        fields = type(self).model_fields
-        given = {key: value for key, value in dump(self).items() if getattr(self, key) != fields[key].default}
-        if given.keys() != {self.main}:
-            return given
-        value = given[self.main]
-        return value if isinstance(value, str) else value[0] if len(value) == 1 else given
-
-
-class Reading(Shorthand):
-    """How a file is read. Every key but `file` is needed only where a file is ambiguous."""
-
-    file: Name | None = None
-    """Path, relative to the config."""
-    separator: Annotated[str, Field(pattern=r"^[\t -~]$")] | None = None
-    """The character between fields."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark. The other one may then group thousands."""
-    encoding: str | None = None
-    """Text encoding, such as `cp1251`."""
-    skip: NonNegativeInt | None = None
-    """Lines above the column names."""
-    sheet: Name | None = None
-    """The sheet of a workbook, or the layer of an `.h5ad` file."""
-    missing_values: Names = ()
-    """Further spellings of missing, such as -999 or `<LOD`."""
-
-
-class TableFile(Reading):
-    """The table with one row a subject. A plain path sets `file`."""
-
-    main: ClassVar[str] = "file"
-
-    file: Name
-    """Path, relative to the config."""
-
-
-class Source(Reading):
-    """Columns of the table, or of another file. A plain name or pattern sets `columns`."""
-
-    main: ClassVar[str] = "columns"
-
-    columns: Names = ()
-    """Names or patterns (`cg*`) in `file`, or in the table without it. By default all of `file`."""
-    exclude: Names = ()
-    """Names or patterns to leave out."""
-    transform: Transform | None = None
-    """`logit` gives M-values (base 2), and `clr` the centred log-ratio over these columns."""
-    id: Name | None = None
-    """The id column of `file`, where it is neither `data.id` nor the first."""
-    features_in: Literal["columns", "rows"] | None = None
-    """The orientation of `file`; by default it is recognised by where the ids are."""
-    by_position: bool = False
-    """Pair the rows of a `file` without ids with the table's, in order."""
-    ids: Name | None = None
-    """For a `.npy` file: a text file of its subjects' ids, one a line. Without it, rows pair with the table's."""
-    names: Name | None = None
-    """For a `.npy` file: a text file of its features' names, one a line."""
-
-    @model_validator(mode="after")
-    def _names_something(self) -> Self:
-        if self.file is None:
-            if not self.columns:
-                raise ValueError("give columns of the table, or a file")
-            for key in sorted(type(self).model_fields.keys() - {"columns", "exclude", "transform"}):
-                if getattr(self, key) != type(self).model_fields[key].default:
-                    raise ValueError(f"{key} describes a file: give `file` too, or set it under `table`")
-        return self
 
 
 class Role(Shorthand):
@@ -140,7 +40,7 @@ class Grouping(Role):
 
     rules: ClassVar[tuple[str, ...]] = ("above", "at_least", "cuts")
 
-    cuts: Annotated[tuple[float, ...], BeforeValidator(_listed)] = ()
+    cuts: Annotated[tuple[float, ...], BeforeValidator(as_listed)] = ()
     """Cut a number into several groups at these values. Each belongs to the group below it."""
 
 
@@ -189,7 +89,7 @@ class Expand(Section):
     """Add the product of every two covariates."""
 
 
-Sources = Annotated[tuple[Source, ...], BeforeValidator(_listed)]
+Sources = Annotated[tuple[Source, ...], BeforeValidator(as_listed)]
 
 
 class Data(Section):
@@ -216,7 +116,7 @@ class Data(Section):
     """The column of sampling weights."""
     prevalence: Annotated[float, Field(gt=0, lt=1)] | None = None
     """For a case–control sample, the outcome's prevalence in the population."""
-    subgroups: Annotated[tuple[Grouping, ...], BeforeValidator(_listed)] = ()
+    subgroups: Annotated[tuple[Grouping, ...], BeforeValidator(as_listed)] = ()
     """Baseline columns by which effects are also reported."""
     missing: Missing | None = None
     """The top-level key `missing` may stand here instead."""

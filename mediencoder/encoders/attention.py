@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from mediencoder import InputError
+from mediencoder.errors import InputError
 
 
 class GroupAttention(nn.Module):

@@ -6,7 +6,7 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
-from mediencoder import InputError
+from mediencoder.errors import InputError
 
 
 def _members(file: str | Path, columns: Sequence[str]) -> list[list[int]]:

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from joblib import cpu_count
 
-from mediencoder.execution.cluster import on_cluster
 from mediencoder.execution.forked import on_forks
+from mediencoder.execution.scheduler import on_cluster
 from mediencoder.execution.spawned import on_spawned
 from mediencoder.execution.workers import Work, run_unit
 

@@ -12,7 +12,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from mediencoder.errors import InputError
-from mediencoder.execution.runner import Tree
+from mediencoder.execution.units import Tree
 
 LOCK = ".lock"
 _PARTIAL = ".partial-"

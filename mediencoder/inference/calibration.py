@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.dependence import cluster_sums
 from mediencoder.config.settings import Calibration
-from mediencoder.data.dependence import cluster_sums
-from mediencoder.data.study import Study
 from mediencoder.inference.records import Predictions, Scored, Weights, pairs_of
 from mediencoder.inference.scores import score_weights
 from mediencoder.inference.steadying import steadied
@@ -41,7 +41,7 @@ class Balanced:
 
 
 def calibrated_scores(
-    study: Study,
+    cohort: Cohort,
     by_fold: Sequence[Predictions],
     fold: np.ndarray,
     covariates: Balanced,
@@ -49,20 +49,20 @@ def calibrated_scores(
     settings: Calibration,
 ) -> Scored:
     """The scores from tilted weights and corrected regressions, given each fold's predictions for every subject."""
-    before = Balanced(np.ones((study.n, 1)), np.array([FREE])) + covariates
+    before = Balanced(np.ones((cohort.n, 1)), np.array([FREE])) + covariates
     both = before + mediators
     predictions = steadied(by_fold, fold, before.values, both.values)
-    sampling, outcome, fitted = study.row_weights, np.nan_to_num(study.outcome), score_weights(study, predictions)
+    sampling, outcome, fitted = cohort.row_weights, np.nan_to_num(cohort.outcome), score_weights(cohort, predictions)
     # The tilt restores the part of a weight that the features explain. In a small sample the rest is mostly noise.
-    trust = study.n / (study.n + settings.tempering)
+    trust = cohort.n / (cohort.n + settings.tempering)
     start = Weights(fitted.arm**trust, fitted.cross**trust)
 
-    arms = [_Arm(study, weights, before, sampling, settings) for weights in start.arm.T]
+    arms = [_Arm(cohort, weights, before, sampling, settings) for weights in start.arm.T]
     scores, inflated, cross = (np.empty_like(start.cross) for _ in range(3))
-    for pair, (a, b) in enumerate(pairs_of(len(study.levels))):
+    for pair, (a, b) in enumerate(pairs_of(len(cohort.levels))):
         mean, arm, responders = outcome, arms[b], arms[b]
-        if a != b or not study.observed.all():
-            responders = _Arm(study, start.cross[:, pair], both, sampling * arm.weights, settings)
+        if a != b or not cohort.observed.all():
+            responders = _Arm(cohort, start.cross[:, pair], both, sampling * arm.weights, settings)
             mean = responders.corrected(predictions.outcome[:, a], outcome)
         nested = arm.corrected(predictions.nested[:, pair], mean)
         scores[:, pair] = nested + responders.unbiased * (outcome - mean) + arm.unbiased * (mean - nested)
@@ -86,36 +86,36 @@ class _Arm:
     """
 
     def __init__(
-        self, study: Study, start: np.ndarray, features: Balanced, goal: np.ndarray, settings: Calibration
+        self, cohort: Cohort, start: np.ndarray, features: Balanced, goal: np.ndarray, settings: Calibration
     ) -> None:
         self.features, self.rows = features.values, np.flatnonzero(start > 0)
         self.own, ridge = features.values[self.rows], settings.penalty * features.slack
-        sampling, totals = study.row_weights[self.rows], goal @ features.values
+        sampling, totals = cohort.row_weights[self.rows], goal @ features.values
         self.mass = tilt(start[self.rows] * sampling, self.own, totals, ridge)
-        self.weights, self.influence = np.zeros(study.n), np.zeros(study.n)
+        self.weights, self.influence = np.zeros(cohort.n), np.zeros(cohort.n)
         self.weights[self.rows] = self.mass / sampling
 
         self.inverse = np.linalg.inv(_curvature(self.own, self.mass, ridge))
-        unit = np.unique(self.rows if study.clusters is None else study.clusters[self.rows], return_inverse=True)[1]
+        unit = np.unique(self.rows if cohort.clusters is None else cohort.clusters[self.rows], return_inverse=True)[1]
         sums = cluster_sums(self.own * self.mass[:, None], unit)
         leverage = np.minimum(np.einsum("ij,ij->i", sums @ self.inverse, sums) / sums[:, 0], settings.max_leverage)
         added = self.own @ (self.inverse @ (totals - self.mass @ self.own))
         self.influence[self.rows] = self.weights[self.rows] * (1 + added) / (1 - leverage[unit]) ** INFLATION
         self.unbiased = self.weights.copy()
-        if study.weights is not None:
-            self.unbiased[self.rows] /= 1 - self._own_pull(study, goal).clip(None, settings.max_leverage)
+        if cohort.weights is not None:
+            self.unbiased[self.rows] /= 1 - self._own_pull(cohort, goal).clip(None, settings.max_leverage)
 
-    def _own_pull(self, study: Study, goal: np.ndarray) -> np.ndarray:
+    def _own_pull(self, cohort: Cohort, goal: np.ndarray) -> np.ndarray:
         """The share by which a subject's sampling weight, and its cluster's, has lowered its own tilted weight.
 
         Where sampling depends on the outcome, as in a case–control study, this ties the tilt to the residuals and
         biases the estimate. The pull that the lightest weight would have had is the same whatever the outcome, so
         only the excess over it counts.
         """
-        sampling = study.row_weights
+        sampling = cohort.row_weights
         excess = (sampling * self.weights - goal) * (1 - sampling.min() / sampling)
-        imbalance = cluster_sums(self.features * excess[:, None], study.clusters)
-        unit = self.rows if study.clusters is None else study.clusters[self.rows]
+        imbalance = cluster_sums(self.features * excess[:, None], cohort.clusters)
+        unit = self.rows if cohort.clusters is None else cohort.clusters[self.rows]
         return np.einsum("ij,ij->i", self.own @ self.inverse, imbalance[unit])
 
     def corrected(self, fit: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mediencoder.data.dependence import cluster_sums, effective_clusters
+from mediencoder.cohort.dependence import cluster_sums, effective_clusters
 from mediencoder.inference.rare import unseen_covariance
 from mediencoder.inference.records import Scored
 

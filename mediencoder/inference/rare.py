@@ -10,22 +10,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
 from mediencoder.inference.records import Predictions, Scored
 
 RARE, COMMON = 0.1, 0.2
 """The floor holds in full when the rarer value has at most the first share of the sample, and fades by the second."""
 
 
-def with_shortfall(study: Study, scored: Scored, predictions: Predictions) -> Scored:
+def with_shortfall(cohort: Cohort, scored: Scored, predictions: Predictions) -> Scored:
     """The scores with their `shortfall`, if the outcome is binary and rare. `predictions` are held out."""
-    share = np.nanmean(study.outcome)
-    if not study.binary_outcome or not (rarity := np.interp(min(share, 1 - share), [RARE, COMMON], [1, 0])):
+    share = np.nanmean(cohort.outcome)
+    if not cohort.binary_outcome or not (rarity := np.interp(min(share, 1 - share), [RARE, COMMON], [1, 0])):
         return scored
-    risk = predictions.outcome[np.arange(study.n), study.treatment].clip(0, 1)
-    seen, expected = np.nan_to_num(study.outcome - risk) ** 2, study.observed * risk * (1 - risk)
+    risk = predictions.outcome[np.arange(cohort.n), cohort.treatment].clip(0, 1)
+    seen, expected = np.nan_to_num(cohort.outcome - risk) ** 2, cohort.observed * risk * (1 - risk)
     # Matching the totals allows for sampling that favours events, and for risks that are too high or low overall.
-    mass = study.row_weights**2
+    mass = cohort.row_weights**2
     return replace(scored, shortfall=rarity * (expected * (mass @ seen) / max(mass @ expected, 1e-12) - seen))
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mediencoder.data.dependence import effective_clusters
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.dependence import effective_clusters
 from mediencoder.inference.effects import row_name, two_sided_p
 
 CANDIDATES = 200
@@ -46,10 +46,10 @@ class _Sample:
     clusters: np.ndarray | None
 
     @classmethod
-    def of(cls, study: Study) -> "_Sample":
-        rows = slice(None) if study.observed.all() else study.observed
-        weights = study.row_weights[rows]
-        clusters = None if study.clusters is None else np.unique(study.clusters[rows], return_inverse=True)[1]
+    def of(cls, cohort: Cohort) -> "_Sample":
+        rows = slice(None) if cohort.observed.all() else cohort.observed
+        weights = cohort.row_weights[rows]
+        clusters = None if cohort.clusters is None else np.unique(cohort.clusters[rows], return_inverse=True)[1]
         return cls(rows, np.sqrt(weights / weights.mean()), clusters)
 
     def standardised(self, values: np.ndarray) -> np.ndarray:
@@ -134,12 +134,12 @@ def q_values(treatment_p: np.ndarray, outcome_p: np.ndarray) -> np.ndarray:
     return result
 
 
-def screen(study: Study, covariates: np.ndarray, factors: np.ndarray | None, component: np.ndarray) -> pd.DataFrame:
+def screen(cohort: Cohort, covariates: np.ndarray, factors: np.ndarray | None, component: np.ndarray) -> pd.DataFrame:
     """One row per mediator, in the block's order, from one pass over it.
 
     Parameters
     ----------
-    study
+    cohort
         The data. Subjects without an outcome are left out.
     covariates
         What every link is adjusted for: (n, k).
@@ -148,15 +148,15 @@ def screen(study: Study, covariates: np.ndarray, factors: np.ndarray | None, com
     component
         What the mediators add to the predicted outcome, for the loadings: (n,).
     """
-    sample, block, arms = _Sample.of(study), study.mediators, range(1, len(study.levels))
-    treated = np.eye(len(study.levels))[study.treatment, 1:][sample.rows] * sample.root[:, None]
+    sample, block, arms = _Sample.of(cohort), cohort.mediators, range(1, len(cohort.levels))
+    treated = np.eye(len(cohort.levels))[cohort.treatment, 1:][sample.rows] * sample.root[:, None]
     baseline = np.column_stack([sample.root, sample.standardised(covariates)])
-    shared = sample.standardised(np.empty((study.n, 0)) if factors is None else factors)
+    shared = sample.standardised(np.empty((cohort.n, 0)) if factors is None else factors)
     first = _basis(np.column_stack([baseline, treated]))
     second = _basis(_without(shared, first))
     fitted = first.shape[1] + second.shape[1]
     whole, own = _arm_directions(treated, baseline), _arm_directions(treated, np.column_stack([baseline, shared]))
-    outcome = _without(_without(sample.standardised(study.outcome[:, None])[:, 0], first), second)
+    outcome = _without(_without(sample.standardised(cohort.outcome[:, None])[:, 0], first), second)
     mediating = _basis(_without(sample.standardised(component[:, None]), first)).sum(1)
     first32, second32, outcome32, mediating32 = (v.astype(np.float32) for v in (first, second, outcome, mediating))
 
@@ -167,8 +167,8 @@ def screen(study: Study, covariates: np.ndarray, factors: np.ndarray | None, com
         row, chances = {}, []
         for arm, whole_direction, own_direction in zip(arms, whole, own, strict=True):
             link, own_link = whole_direction @ columns, own_direction @ columns
-            row[row_name("treatment_link", study.levels, arm)] = link
-            row[row_name("own_treatment_link", study.levels, arm)] = own_link
+            row[row_name("treatment_link", cohort.levels, arm)] = link
+            row[row_name("own_treatment_link", cohort.levels, arm)] = own_link
             chance = sample.p_values(whole_direction, link, adjusted, first.shape[1])
             if second.size:
                 own_chance = sample.p_values(own_direction, own_link, alone, fitted)
@@ -176,7 +176,7 @@ def screen(study: Study, covariates: np.ndarray, factors: np.ndarray | None, com
             chances.append(chance)
         row["treatment_p"] = np.minimum(np.min(chances, axis=0) * len(arms), 1)
         row["outcome_link"], row["outcome_p"] = sample.outcome_links(outcome32, alone, fitted)
-        row["loading"] = mediating32 @ adjusted / np.sqrt(np.maximum(_squares(adjusted), _EXHAUSTED * study.n))
+        row["loading"] = mediating32 @ adjusted / np.sqrt(np.maximum(_squares(adjusted), _EXHAUSTED * cohort.n))
         return row
 
     table = pd.concat([pd.DataFrame(one_slab(index)) for index in block.slabs()], ignore_index=True)
@@ -185,7 +185,7 @@ def screen(study: Study, covariates: np.ndarray, factors: np.ndarray | None, com
     everyone = list(range(len(best)))
     acting = everyone if factors is None else _clearly_acting(sample, outcome, columns, fitted, len(table))
     table.loc[best, ["outcome_link", "outcome_p"]] = _given(sample, outcome, columns, acting, fitted).T
-    table["outcome_link"] *= np.sqrt(np.cov(study.outcome[sample.rows], aweights=sample.root**2, ddof=0))
+    table["outcome_link"] *= np.sqrt(np.cov(cohort.outcome[sample.rows], aweights=sample.root**2, ddof=0))
     table["p_value"] = np.maximum(table["treatment_p"], table["outcome_p"])
     table["q_value"] = q_values(table["treatment_p"].to_numpy(), table["outcome_p"].to_numpy())
     table["loading"] = table.pop("loading")

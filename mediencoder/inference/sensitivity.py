@@ -14,22 +14,22 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
 from mediencoder.inference.effects import contrasts, critical_value, row_name, standard_errors
 from mediencoder.inference.estimates import Estimates, mean_covariance
 from mediencoder.inference.records import Predictions, Scored, pairs_of
 
 
-def _scale(study: Study, arm: int, predictions: Predictions, scored: Scored) -> tuple[float, np.ndarray]:
+def _scale(cohort: Cohort, arm: int, predictions: Predictions, scored: Scored) -> tuple[float, np.ndarray]:
     """σ·χ in one split, and each subject's influence on it with the weights taken as given."""
-    pairs, share = pairs_of(len(study.levels)), study.row_weights / study.row_weights.sum()
+    pairs, share = pairs_of(len(cohort.levels)), cohort.row_weights / cohort.row_weights.sum()
     own, cross = (scored.weights.cross[:, pairs.index(pair)] for pair in ((arm, arm), (arm, 0)))
     own, cross = own / (share @ own), cross / (share @ cross)
-    ratio = np.divide(cross, own, out=np.ones(study.n), where=own > 0)
-    squares = np.column_stack([np.nan_to_num(study.outcome - predictions.outcome[:, arm]), ratio - 1]) ** 2
+    ratio = np.divide(cross, own, out=np.ones(cohort.n), where=own > 0)
+    squares = np.column_stack([np.nan_to_num(cohort.outcome - predictions.outcome[:, arm]), ratio - 1]) ** 2
     moments = (share * own) @ squares
     scale = float(np.sqrt(moments.prod()))
-    return scale, own * ((squares - moments) @ moments[::-1]) / (2 * scale) if scale > 0 else np.zeros(study.n)
+    return scale, own * ((squares - moments) @ moments[::-1]) / (2 * scale) if scale > 0 else np.zeros(cohort.n)
 
 
 def strength(r2_mediators: np.ndarray | float, r2_outcome: np.ndarray | float) -> np.ndarray:
@@ -55,17 +55,17 @@ def _strength_to_reach_zero(row: dict[str, float]) -> float:
 
 
 def sensitivity_table(
-    study: Study, splits: Sequence[tuple[Predictions, Scored]], estimates: Estimates, confidence: float
+    cohort: Cohort, splits: Sequence[tuple[Predictions, Scored]], estimates: Estimates, confidence: float
 ) -> pd.DataFrame:
     """Per indirect effect, the robustness values and all that `bounds` needs."""
     rows = {}
-    for arm in range(1, len(study.levels)):
-        name = row_name("indirect", study.levels, arm)
-        contrast = contrasts(study.levels)[name]
-        scales, influences = zip(*(_scale(study, arm, *split) for split in splits), strict=True)
+    for arm in range(1, len(cohort.levels)):
+        name = row_name("indirect", cohort.levels, arm)
+        contrast = contrasts(cohort.levels)[name]
+        scales, influences = zip(*(_scale(cohort, arm, *split) for split in splits), strict=True)
         effect = np.mean([scored.inflated @ contrast for _, scored in splits], axis=0)
         both = np.column_stack([effect, np.mean(influences, axis=0)])
-        covariance = mean_covariance(both, study.row_weights, study.clusters)
+        covariance = mean_covariance(both, cohort.row_weights, cohort.clusters)
         row = {
             "estimate": float(contrast @ estimates.theta),
             "std_error": float(standard_errors(contrast, estimates.covariance)),
@@ -96,12 +96,12 @@ def bounds(row: pd.Series | pd.DataFrame, confounding: np.ndarray) -> dict[str, 
     return {"low": low, "high": high, "ci_low": ci_low, "ci_high": ci_high}
 
 
-def yardsticks(study: Study, covariates: pd.DataFrame, mediators: pd.DataFrame) -> pd.DataFrame:
+def yardsticks(cohort: Cohort, covariates: pd.DataFrame, mediators: pd.DataFrame) -> pd.DataFrame:
     """Each observed covariate's partial R² with the mediators and with the outcome, by linear regression."""
-    rows, width = study.observed, covariates.shape[1]
-    arms = np.eye(len(study.levels))[study.treatment, 1:]
-    values = np.column_stack([covariates, arms, mediators, study.outcome])[rows]
-    weights = study.row_weights[rows] / study.row_weights[rows].sum()
+    rows, width = cohort.observed, covariates.shape[1]
+    arms = np.eye(len(cohort.levels))[cohort.treatment, 1:]
+    values = np.column_stack([covariates, arms, mediators, cohort.outcome])[rows]
+    weights = cohort.row_weights[rows] / cohort.row_weights[rows].sum()
     values = (values - weights @ values) * np.sqrt(weights)[:, None]
     values /= np.maximum(np.linalg.norm(values, axis=0), np.finfo(float).tiny)
     gram = values.T @ values + 1e-9 * np.eye(values.shape[1])

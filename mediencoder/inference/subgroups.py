@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mediencoder.data.dependence import effective_clusters
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.dependence import effective_clusters
 from mediencoder.inference.effects import contrasts, main_rows, wald_table
 from mediencoder.inference.estimates import Estimates, mean_influence
 from mediencoder.inference.rare import unseen_covariance
@@ -16,43 +16,45 @@ from mediencoder.inference.records import Scored
 FEWEST_PER_ARM = 5
 
 
-def smallest_arms(study: Study, covariate: str) -> dict[str, int]:
+def smallest_arms(cohort: Cohort, covariate: str) -> dict[str, int]:
     """Per subgroup, how many subjects with an outcome its smallest arm holds."""
-    labels = study.subgroups[covariate]
+    labels = cohort.subgroups[covariate]
     return {
-        str(label): int(np.bincount(study.treatment[(labels == label) & study.observed], None, len(study.levels)).min())
+        str(label): int(
+            np.bincount(cohort.treatment[(labels == label) & cohort.observed], None, len(cohort.levels)).min()
+        )
         for label in np.unique(labels)
     }
 
 
-def _several_clusters(study: Study, rows: np.ndarray) -> bool:
-    return study.clusters is None or len(np.unique(study.clusters[rows])) > 1
+def _several_clusters(cohort: Cohort, rows: np.ndarray) -> bool:
+    return cohort.clusters is None or len(np.unique(cohort.clusters[rows])) > 1
 
 
-def _effective_units(study: Study, rows: np.ndarray) -> float:
-    return rows.sum() if study.clusters is None else effective_clusters(study.row_weights * rows, study.clusters)
+def _effective_units(cohort: Cohort, rows: np.ndarray) -> float:
+    return rows.sum() if cohort.clusters is None else effective_clusters(cohort.row_weights * rows, cohort.clusters)
 
 
-def estimable(study: Study, covariate: str) -> list[str]:
+def estimable(cohort: Cohort, covariate: str) -> list[str]:
     """The subgroups with enough subjects in every arm, and more than one cluster."""
     return [
         label
-        for label, count in smallest_arms(study, covariate).items()
-        if count >= FEWEST_PER_ARM and _several_clusters(study, study.subgroups[covariate] == label)
+        for label, count in smallest_arms(cohort, covariate).items()
+        if count >= FEWEST_PER_ARM and _several_clusters(cohort, cohort.subgroups[covariate] == label)
     ]
 
 
-def _by_group(study: Study, splits: Sequence[Scored], member: np.ndarray, contrast: np.ndarray) -> Estimates:
+def _by_group(cohort: Cohort, splits: Sequence[Scored], member: np.ndarray, contrast: np.ndarray) -> Estimates:
     """One effect in each group, given `member` of shape (n, groups)."""
-    weights = study.row_weights
+    weights = cohort.row_weights
     size = weights @ member
     means = np.array([(weights * (split.scores @ contrast)) @ member / size for split in splits])
     inflated = np.mean([split.inflated @ contrast for split in splits], axis=0)
-    influence = np.hstack([mean_influence(inflated[:, None], weights * rows, study.clusters) for rows in member.T])
+    influence = np.hstack([mean_influence(inflated[:, None], weights * rows, cohort.clusters) for rows in member.T])
     sampling = influence.T @ influence
     sampling += np.diag([contrast @ unseen_covariance(splits, weights * rows) @ contrast for rows in member.T])
     splitting = np.atleast_2d(np.cov(means.T)) / len(splits) if len(splits) > 1 else 0 * sampling
-    return Estimates(means.mean(0), sampling, splitting, min(_effective_units(study, rows) for rows in member.T) - 1.0)
+    return Estimates(means.mean(0), sampling, splitting, min(_effective_units(cohort, rows) for rows in member.T) - 1.0)
 
 
 def _equality(groups: Estimates) -> tuple[float, int, float]:
@@ -63,16 +65,16 @@ def _equality(groups: Estimates) -> tuple[float, int, float]:
     return statistic, len(gaps), special.fdtrc(len(gaps), groups.dof, statistic)
 
 
-def subgroup_tables(study: Study, splits: Sequence[Scored], confidence: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+def subgroup_tables(cohort: Cohort, splits: Sequence[Scored], confidence: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The main effects by (covariate, subgroup, effect), and by (covariate, effect) the test that they are equal."""
-    coefficients, effects, tests = contrasts(study.levels), [], []
-    for covariate, labels in study.subgroups.items():
-        names = estimable(study, covariate)
+    coefficients, effects, tests = contrasts(cohort.levels), [], []
+    for covariate, labels in cohort.subgroups.items():
+        names = estimable(cohort, covariate)
         if not names:
             continue
         member = np.column_stack([labels == name for name in names])
-        for effect in main_rows(study.levels):
-            groups = _by_group(study, splits, member, coefficients[effect])
+        for effect in main_rows(cohort.levels):
+            groups = _by_group(cohort, splits, member, coefficients[effect])
             table = wald_table(dict(zip(names, np.eye(len(names)), strict=True)), groups, confidence)
             for name, count in zip(names, member.sum(0), strict=True):
                 effects.append([covariate, name, effect, count, *table.loc[name]])

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from mediencoder.inference.calibration import Balanced
+from mediencoder.nuisance.columns import Extras
 from mediencoder.nuisance.features import curve_bands
+from mediencoder.nuisance.leftover import leftover_columns
 from mediencoder.nuisance.penalised import penalised_fit
+from mediencoder.nuisance.products import find_products
 from mediencoder.nuisance.task import Features
-from mediencoder.representation.columns import Extras
 from mediencoder.representation.inputs import Inputs, Side
-from mediencoder.representation.leftover import leftover_columns
-from mediencoder.representation.products import find_products
 
 EXACT_SLACK = 0.01
 SINGLE_SLACK = 0.1
@@ -24,7 +24,7 @@ def balanced_features(inputs: Inputs, extras: Sequence[Extras]) -> tuple[Balance
     """Those of the covariates, and those of the mediators."""
     confounders = _stable(inputs.covariates, [extra.covariates for extra in extras])
     acting = _stable(inputs.mediators, [extra.mediators for extra in extras])
-    first, second = find_products(inputs, np.arange(inputs.study.n), confounders, acting)
+    first, second = find_products(inputs, np.arange(inputs.cohort.n), confounders, acting)
     covariates = Balanced.of(inputs.covariates.summary) + Balanced.of(confounders, SINGLE_SLACK)
     covariates += Balanced.of(inputs.exact, EXACT_SLACK)
     mediators = Balanced.of(inputs.mediators.summary) + Balanced.of(acting, SINGLE_SLACK)
@@ -40,11 +40,11 @@ def _stable(side: Side, picks: Sequence[tuple[int, ...]]) -> np.ndarray:
 
 def _by_relevance(inputs: Inputs, linear: np.ndarray, *groups: np.ndarray) -> Balanced:
     """Balancing dozens of features that no arm's outcome follows would only spread the weights."""
-    study, features = inputs.study, Features.of(linear, linear, *groups)
+    cohort, features = inputs.cohort, Features.of(linear, linear, *groups)
     values = features.design[:, linear.shape[1] :]
     if not values.size:
         return Balanced.of(values)
-    arms = [np.flatnonzero((study.treatment == arm) & study.observed) for arm in range(len(study.levels))]
-    fits = [penalised_fit(study, features, study.outcome, rows, logistic=False) for rows in arms]
+    arms = [np.flatnonzero((cohort.treatment == arm) & cohort.observed) for arm in range(len(cohort.levels))]
+    fits = [penalised_fit(cohort, features, cohort.outcome, rows, logistic=False) for rows in arms]
     penalties = np.min([fit.penalties for fit in fits], axis=0)[linear.shape[1] :]
     return Balanced.of(values, np.maximum(penalties / values.var(0).clip(1e-9) / RELEVANT_PENALTY, 1))

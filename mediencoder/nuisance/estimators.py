@@ -7,9 +7,9 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from mediencoder.cohort.cohort import Cohort
 from mediencoder.config.parts import instance
 from mediencoder.config.settings import Nuisance
-from mediencoder.data.study import Study
 from mediencoder.errors import InputError
 from mediencoder.nuisance.task import Task
 from mediencoder.training.isolation import seeded
@@ -26,7 +26,7 @@ def estimator_for(task: Task, settings: Nuisance) -> Any:
     return settings.classifier if _classifies(task) else settings.regressor
 
 
-def check_estimators(study: Study, settings: Nuisance) -> None:
+def check_estimators(cohort: Cohort, settings: Nuisance) -> None:
     """Refuse an estimator that can't do its job on this study."""
     for key, method in (("regressor", "predict"), ("classifier", "predict_proba")):
         if (part := getattr(settings, key)) is None:
@@ -34,7 +34,7 @@ def check_estimators(study: Study, settings: Nuisance) -> None:
         model = instance(part)
         if not all(hasattr(model, name) for name in ("fit", "get_params", method)):
             raise InputError(f"nuisance.{key} must be a scikit-learn estimator with fit and {method}; got {model!r}.")
-        if study.weights is not None and _weight_argument(model) is None:
+        if cohort.weights is not None and _weight_argument(model) is None:
             raise InputError(
                 f"Sampling weights can't be combined with nuisance.{key} {model!r}, whose fit takes no sample_weight. "
                 "Choose an estimator that does."
@@ -48,14 +48,14 @@ def _weight_argument(model: Any) -> str | None:
     return "sample_weight" if has_fit_parameter(model, "sample_weight") else None
 
 
-def estimator_fit(study: Study, task: Task, part: Any) -> np.ndarray:
+def estimator_fit(cohort: Cohort, task: Task, part: Any) -> np.ndarray:
     """Every subject's prediction from a fresh copy of the estimator."""
     inputs, target = task.features.inputs, task.target[task.rows]
     if np.ptp(target) == 0:
-        return np.full(study.n, float(target[0]))
+        return np.full(cohort.n, float(target[0]))
     with seeded(np.random.default_rng(task.seed)):
         model = clone(instance(part))
-        extra = {} if study.weights is None else {str(_weight_argument(model)): study.weights[task.rows]}
+        extra = {} if cohort.weights is None else {str(_weight_argument(model)): cohort.weights[task.rows]}
         if not _classifies(task):
             fitted = np.ravel(model.fit(inputs[task.rows], target, **extra).predict(inputs)).astype(float)
             return fitted.clip(0, 1) if task.kind == "probability" else fitted

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from mediencoder.nuisance.columns import Extras
+from mediencoder.nuisance.leftover import leftover_columns
+from mediencoder.nuisance.products import find_products
 from mediencoder.nuisance.task import Features
-from mediencoder.representation.columns import Extras
 from mediencoder.representation.curves import Curves
 from mediencoder.representation.inputs import Inputs, Side
-from mediencoder.representation.leftover import leftover_columns
-from mediencoder.representation.products import find_products
 
 CLIP = 5.0
 BANDS = ((1, 2), (3, 5), (6, np.inf))

@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from scipy.special import expit, softmax
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.folds import hold_out
 from mediencoder.config.settings import Settings
-from mediencoder.data.folds import hold_out
-from mediencoder.data.study import Study
 from mediencoder.errors import FitError
-from mediencoder.execution.runner import Tree
+from mediencoder.execution.units import Tree
 from mediencoder.nuisance.estimators import estimator_fit, estimator_for
 from mediencoder.nuisance.networks import MeanNetwork, NuisanceNetwork, ProbabilityNetwork, PropensityNetwork
 from mediencoder.nuisance.penalised import penalised_fit
@@ -33,7 +33,7 @@ STACK_SIZE = 48
 class Learner:
     """Fits the tasks of one study."""
 
-    study: Study
+    cohort: Cohort
     settings: Settings
     logs: list[Tree] | None = None
     """Receives each function's curves and validation metrics, if given."""
@@ -47,7 +47,7 @@ class Learner:
             chosen = [i for i in links if tasks[i].kind == kind and tasks[i].features.inputs.shape[1]]
             improved = self._improve([tasks[i] for i in chosen], [links[i] for i in chosen])
             links.update(zip(chosen, improved, strict=True))
-        fits = [estimator_fit(self.study, t, own[i]) if i in own else _mean(t, links[i]) for i, t in enumerate(tasks)]
+        fits = [estimator_fit(self.cohort, t, own[i]) if i in own else _mean(t, links[i]) for i, t in enumerate(tasks)]
         for task, values in zip(tasks, fits, strict=True):
             if not np.isfinite(values).all():
                 raise FitError(f"The nuisance function {task.name} gave non-finite predictions.")
@@ -55,15 +55,15 @@ class Learner:
 
     def _start(self, task: Task) -> np.ndarray:
         """The offset, (n, outputs): the penalised fit, or a constant."""
-        study, features = self.study, task.features
+        cohort, features = self.cohort, task.features
         if not self.settings.nuisance.linear:
             features = features.of(features.inputs, features.design[:, :0])
         if task.kind != "arm":
             logistic = task.kind == "probability"
-            return penalised_fit(study, features, task.target, task.rows, logistic, task.offset).link[:, None]
-        against = [(arm, task.rows[np.isin(task.target[task.rows], (0, arm))]) for arm in range(1, len(study.levels))]
+            return penalised_fit(cohort, features, task.target, task.rows, logistic, task.offset).link[:, None]
+        against = [(arm, task.rows[np.isin(task.target[task.rows], (0, arm))]) for arm in range(1, len(cohort.levels))]
         return np.column_stack(
-            [penalised_fit(study, features, 1.0 * (task.target == a), r, True).link for a, r in against]
+            [penalised_fit(cohort, features, 1.0 * (task.target == a), r, True).link for a, r in against]
         )
 
     def _improve(self, tasks: Sequence[Task], offsets: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -78,7 +78,7 @@ class Learner:
             inputs = [tasks[owner].features.inputs for owner in owners]
             kind = NETWORKS[tasks[0].kind]
             build = functools.partial(kind, [members[i] for i in stack], inputs, targets, starts, nuisance)
-            module = train(build, members[stack[0]], self.study.row_weights, self.settings.trainer)
+            module = train(build, members[stack[0]], self.cohort.row_weights, self.settings.trainer)
             with torch.no_grad():
                 added = module.added()
             for k, owner in enumerate(owners):
@@ -89,7 +89,7 @@ class Learner:
 
     def _member(self, task: Task, copy: int) -> Member:
         seed = (*task.seed, copy)
-        rows = hold_out(self.study, task.rows, self.settings.folds.validation, np.random.default_rng([*seed, 9]))
+        rows = hold_out(self.cohort, task.rows, self.settings.folds.validation, np.random.default_rng([*seed, 9]))
         return Member(task.name, *rows, seed)
 
     def _log(self, module: NuisanceNetwork, k: int, added: torch.Tensor) -> None:

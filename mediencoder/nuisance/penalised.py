@@ -11,8 +11,8 @@ from scipy.linalg import cho_factor
 from scipy.linalg.lapack import dtrtri
 from scipy.special import expit, logit
 
-from mediencoder.data.dependence import design_effect
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.dependence import design_effect
 from mediencoder.nuisance.task import Features
 
 ROUNDS = 6
@@ -29,7 +29,7 @@ class Penalised(NamedTuple):
 
 
 def penalised_fit(
-    study: Study,
+    cohort: Cohort,
     features: Features,
     target: np.ndarray,
     rows: np.ndarray,
@@ -37,16 +37,16 @@ def penalised_fit(
     offset: np.ndarray | None = None,
 ) -> Penalised:
     """Fit `target` on `rows`, as an addition to `offset` if there is one."""
-    weights, observed = study.row_weights[rows] / study.row_weights[rows].mean(), target[rows]
+    weights, observed = cohort.row_weights[rows] / cohort.row_weights[rows].mean(), target[rows]
     mean = weights @ observed / len(rows)
     start = logit((mean * len(rows) + 0.5) / (len(rows) + 1)) if logistic else mean
     if features.design.shape[1] == 0 or np.ptp(observed) == 0:
         idle = np.zeros(len(features.groups))
-        return Penalised(np.full(study.n, start), idle, idle + PENALTIES[logistic][1])
-    offset = np.full(study.n, start) if offset is None else offset
+        return Penalised(np.full(cohort.n, start), idle, idle + PENALTIES[logistic][1])
+    offset = np.full(cohort.n, start) if offset is None else offset
     centred = features.design - weights @ features.design[rows] / len(rows)
     design = np.column_stack([np.ones(len(rows)), centred[rows]])
-    clusters = None if study.clusters is None else study.clusters[rows]
+    clusters = None if cohort.clusters is None else cohort.clusters[rows]
     weights = weights / design_effect(design[:, 1:], observed - mean, weights, clusters)
 
     groups = np.unique(features.groups, return_inverse=True)[1]

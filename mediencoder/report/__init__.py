@@ -1,1 +1,1 @@
-"""Figures and the HTML report, drawn from a result alone."""
+"""The summary, the figures and the HTML report, from the findings alone."""

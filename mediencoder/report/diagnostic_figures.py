@@ -6,19 +6,19 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mediencoder.inference.effects import row_name
+from mediencoder.report import wording
 from mediencoder.report.style import BLUE, GREY, INK, PALE, SERIES, arm_colour, canvas, label, name_rows
-from mediencoder.results import wording
-from mediencoder.results.result import Result
+from mediencoder.results.findings import Findings
 
 MOST_POINTS = 800
 
 
-def _arm_legend(figure: Figure, result: Result, panel: int = 0) -> None:
+def _arm_legend(figure: Figure, result: Findings, panel: int = 0) -> None:
     handles, levels = figure.axes[panel].get_legend_handles_labels()
     figure.legend(handles, levels, loc="outside right upper", title=label(result.about["treatment"], 18))
 
 
-def overlap(result: Result) -> Figure:
+def overlap(result: Findings) -> Figure:
     """Both propensities, by arm."""
     levels, arms, edges = result.about["levels"], wording.arms(result), np.linspace(0, 1, 26)
     figure, panels = canvas(2.3 * len(arms), len(arms), 2)
@@ -37,7 +37,7 @@ def overlap(result: Result) -> Figure:
     return figure
 
 
-def balance(result: Result) -> Figure:
+def balance(result: Findings) -> Figure:
     """The largest gaps between arms, before and after weighting."""
     table = result.diagnostics["balance"]
     worst = table.iloc[np.argsort(-table.abs().max(axis=1).to_numpy(), kind="stable")]
@@ -58,7 +58,7 @@ def balance(result: Result) -> Figure:
     return figure
 
 
-def lambda_search(result: Result) -> Figure:
+def lambda_search(result: Findings) -> Figure:
     """Each λ's validation error, relative to the best of its fold."""
     table = result.diagnostics["lambda_search"]
     figure, (axes,) = canvas(2.5 if len(table) else 0.6)
@@ -83,7 +83,7 @@ def lambda_search(result: Result) -> Figure:
     return figure
 
 
-def codes(result: Result) -> Figure:
+def codes(result: Findings) -> Figure:
     """The first fold's codes by arm, on the two coordinates that differ most between arms."""
     table, arm, levels = result.codes[0], result.scores["arm"].to_numpy(), result.about["levels"]
     blocks = {name: table.filter(like=name) for name in ("covariate", "mediator")}

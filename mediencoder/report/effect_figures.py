@@ -6,22 +6,22 @@ from matplotlib.ticker import MaxNLocator
 
 from mediencoder.inference.effects import MAIN, row_name
 from mediencoder.inference.sensitivity import bounds, strength
+from mediencoder.report import wording
 from mediencoder.report.style import BLUE, GREY, INK, ORANGE, PALE, RED, WIDTH, arm_colour, canvas, label, name_rows
-from mediencoder.results import wording
-from mediencoder.results.result import Result
-from mediencoder.results.text import interval, number
+from mediencoder.results.findings import Findings
+from mediencoder.text import interval, number
 
 _EFFECT_COLOURS = dict(zip(MAIN, (BLUE, ORANGE, INK), strict=True))
 
 
-def _flag(figure: Figure, result: Result) -> Figure:
+def _flag(figure: Figure, result: Findings) -> Figure:
     """Keep the overlap warning with a figure that is used apart from the report."""
     if wording.is_grave(result):
         figure.suptitle("Poor overlap: these numbers rest on extrapolation", color=RED, weight="bold", size=9.5)
     return figure
 
 
-def forest(result: Result) -> Figure:
+def forest(result: Findings) -> Figure:
     """The main effects with their intervals."""
     rows = [(name, arm) for arm in wording.arms(result) for name in MAIN]
     figure, (axes,) = canvas(0.85 + 0.36 * len(rows))
@@ -46,7 +46,7 @@ def forest(result: Result) -> Figure:
     return _flag(figure, result)
 
 
-def paths(result: Result) -> Figure:
+def paths(result: Findings) -> Figure:
     """Treatment, mediators and outcome, with the effect along each route."""
     about, arms = result.about, wording.arms(result)
     figure = Figure((WIDTH, 2.1 * len(arms)))
@@ -77,7 +77,7 @@ def paths(result: Result) -> Figure:
     return _flag(figure, result)
 
 
-def sensitivity(result: Result) -> Figure:
+def sensitivity(result: Findings) -> Figure:
     """The worst-case indirect effect over a hidden confounder's two partial R²."""
     figure, panels = canvas(3.7 * len(result.sensitivity), len(result.sensitivity))
     sticks = wording.strongest_yardsticks(result, 3)
@@ -105,7 +105,7 @@ def sensitivity(result: Result) -> Figure:
     return _flag(figure, result)
 
 
-def mediators(result: Result) -> Figure:
+def mediators(result: Findings) -> Figure:
     """The two links of the mediators with the strongest evidence."""
     top = wording.ranked_mediators(result, 12)
     figure, (left, right) = canvas(1.1 + 0.22 * len(top), 1, 2)

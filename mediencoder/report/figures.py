@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from mediencoder.errors import InputError
 from mediencoder.report import diagnostic_figures, effect_figures
 from mediencoder.report.style import STYLE
-from mediencoder.results.result import Result
+from mediencoder.results.findings import Findings
 
-FIGURES: dict[str, Callable[[Result], Figure]] = {
+FIGURES: dict[str, Callable[[Findings], Figure]] = {
     "effects": effect_figures.forest,
     "paths": effect_figures.paths,
     "overlap": diagnostic_figures.overlap,
@@ -34,7 +34,7 @@ def _styled(name: str) -> Iterator[None]:
         yield
 
 
-def draw(result: Result, name: str) -> Figure:
+def draw(result: Findings, name: str) -> Figure:
     """The named figure."""
     if name not in FIGURES:
         raise InputError(f"There is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
@@ -42,7 +42,7 @@ def draw(result: Result, name: str) -> Figure:
         return FIGURES[name](result)
 
 
-def svg(result: Result, name: str) -> str:
+def svg(result: Findings, name: str) -> str:
     """The named figure as an SVG document."""
     figure, text = draw(result, name), io.StringIO()
     with _styled(name):

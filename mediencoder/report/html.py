@@ -8,14 +8,14 @@ import jinja2
 from markupsafe import Markup, escape
 
 from mediencoder.execution.files import write_text
+from mediencoder.report import wording
 from mediencoder.report.figures import FIGURES, svg
 from mediencoder.report.methods import CITATION, methods_paragraph
+from mediencoder.report.summary import html_table
 from mediencoder.report.tables import report_tables
-from mediencoder.results import wording
 from mediencoder.results.checks import GRAVE
-from mediencoder.results.result import Result
-from mediencoder.results.summary import html_table
-from mediencoder.results.text import printable
+from mediencoder.results.findings import Findings
+from mediencoder.text import printable
 
 
 def _inline(document: str) -> Markup:
@@ -33,7 +33,7 @@ def _with_keys(message: str) -> Markup:
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(printable(message)))))
 
 
-def write_report(result: Result, path: Path, figures: Path | None = None) -> None:
+def write_report(result: Findings, path: Path, figures: Path | None = None) -> None:
     """Draw the report to `path`, and each figure as an SVG file into the folder `figures` if one is given."""
     drawings = {name: svg(result, name) for name in FIGURES}
     environment = jinja2.Environment(

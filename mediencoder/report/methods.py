@@ -1,7 +1,7 @@
 """The methods paragraph, worded from the settings that were really used."""
 
-from mediencoder.results import wording
-from mediencoder.results.result import Result
+from mediencoder.report import wording
+from mediencoder.results.findings import Findings
 
 CITATION = (
     "Bo S, Mukherjee D, Ghassami A (2026). MediEncoder: Nonlinear Representation Learning for High-Dimensional "
@@ -16,7 +16,7 @@ _ENCODERS = {
 }
 
 
-def _representation(result: Result) -> list[str]:
+def _representation(result: Findings) -> list[str]:
     config, sentences = result.config["representation"], []
     if config["input"] == "scores":
         sentences += [
@@ -35,7 +35,7 @@ def _representation(result: Result) -> list[str]:
     return sentences
 
 
-def _estimation(result: Result) -> list[str | bool]:
+def _estimation(result: Findings) -> list[str | bool]:
     config, about = result.config, result.about
     nuisance, splits = config["nuisance"], about["splits"]
     learners = [
@@ -62,7 +62,7 @@ def _estimation(result: Result) -> list[str | bool]:
     ]
 
 
-def methods_paragraph(result: Result) -> str:
+def methods_paragraph(result: Findings) -> str:
     """What was done, for a paper's methods section."""
     about, config = result.about, result.config
     sentences = [

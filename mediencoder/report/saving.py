@@ -6,14 +6,14 @@ from pathlib import Path
 from mediencoder.errors import InputError
 from mediencoder.execution.files import is_vacant, locked, remove_partial_files, write_text
 from mediencoder.report.html import write_report
-from mediencoder.results.result import Result
+from mediencoder.results.findings import Findings
 from mediencoder.results.store import read_record, write_result
 
 _CLAIM = "saving.txt"
 """Holds the run's identity while its files are being written, so that an interrupted save can be made again."""
 
 
-def _refuse_another_run(result: Result, folder: Path) -> None:
+def _refuse_another_run(result: Findings, folder: Path) -> None:
     if folder.is_file():
         raise InputError(f"{folder} is a file. Save to a new or empty folder.")
     owner = None
@@ -24,7 +24,7 @@ def _refuse_another_run(result: Result, folder: Path) -> None:
         raise InputError(f"{folder} holds {held}, which will not be overwritten. Save to a new or empty folder.")
 
 
-def save(result: Result, folder: Path) -> None:
+def save(result: Findings, folder: Path) -> None:
     """Write the result's files, report and figures to a folder that is vacant or holds this same run."""
     _refuse_another_run(result, folder)  # before the lock, which would leave a file in someone else's folder
     with locked(folder):

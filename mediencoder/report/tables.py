@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from mediencoder.inference.effects import main_rows, row_name
-from mediencoder.results import wording
-from mediencoder.results.result import Result
-from mediencoder.results.text import interval, number, p_value, percent
-from mediencoder.results.wording import Table
+from mediencoder.report import wording
+from mediencoder.report.wording import Table
+from mediencoder.results.findings import Findings
+from mediencoder.text import interval, number, p_value, percent
 
 _FIXED, _WHOLE = "{:z.2f}".format, "{:,.0f}".format
 
@@ -24,7 +24,7 @@ def _table(
     return Table(title, header, [[*a, *b] for a, b in zip(labels, cells, strict=True)], frame.index.nlevels, note)
 
 
-def _mediators(result: Result) -> Table:
+def _mediators(result: Findings) -> Table:
     links = [row_name("treatment_link", result.about["levels"], arm) for arm in wording.arms(result)]
     columns: dict[str, Any] = {name: (name.replace("_", " ", 1), _FIXED) for name in links}
     if len(links) == 1 and not result.mediators["own_treatment_link"].equals(result.mediators["treatment_link"]):
@@ -39,7 +39,7 @@ def _mediators(result: Result) -> Table:
     )
 
 
-def _yardsticks(result: Result) -> Table:
+def _yardsticks(result: Findings) -> Table:
     rows = []
     for name, (r2_mediators, r2_outcome) in wording.strongest_yardsticks(result, 5).iterrows():
         ranges = [interval(row.low, row.high) for row in result.bounds(r2_mediators, r2_outcome).itertuples()]
@@ -48,12 +48,12 @@ def _yardsticks(result: Result) -> Table:
     return Table("If a hidden confounder were as strong as an observed covariate", header, rows)
 
 
-def _flow(result: Result) -> Table:
+def _flow(result: Findings) -> Table:
     steps = result.about["flow"] or [["rows used", result.about["n"]]]
     return Table("From rows read to rows used", ["step", "rows"], [[step, _WHOLE(rows)] for step, rows in steps])
 
 
-def report_tables(result: Result) -> dict[str, Table]:
+def report_tables(result: Findings) -> dict[str, Table]:
     """Each table, by the name that the template uses."""
     checked, main = result.diagnostics, main_rows(result.about["levels"])
     others = [name for name in result.effects.index if name not in main]

@@ -51,14 +51,14 @@ class IdentifiableVAE(StackedModule):
     observed: Tensor
 
     def __init__(self, inputs: Inputs, conditions: np.ndarray, member: Member) -> None:
-        stage, study = inputs.settings.representation, inputs.study
+        stage, cohort = inputs.settings.representation, inputs.cohort
         weights = torch.tensor([[stage.imavae_alpha + stage.imavae_beta / 2], [stage.imavae_beta], [1.0]])
         super().__init__([member], stage.training, ["reconstruction", "kl", "prediction"], weights)
-        known = study.outcome[member.train]
-        outcome = (study.outcome - np.nanmean(known)) / (np.nanstd(known) or 1)
+        known = cohort.outcome[member.train]
+        outcome = (cohort.outcome - np.nanmean(known)) / (np.nanstd(known) or 1)
         self.constant("conditions", conditions)
         self.constant("outcome", np.nan_to_num(outcome)[:, None])
-        self.constant("observed", study.observed[:, None])
+        self.constant("observed", cohort.observed[:, None])
         count, rng = conditions.shape[1], [member.generator(4)]
         self.block = BlockNetwork(inputs.mediators, inputs.settings, [member], variational=True, conditions=count)
         self.prior = StackedMLP(rng, count, [*stage.cross_hidden, 2 * self.block.width], stage.activation)

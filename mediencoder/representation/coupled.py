@@ -17,7 +17,7 @@ TERMS = ("covariate_reconstruction", "mediator_reconstruction", "alignment")
 
 def arm_indicators(inputs: Inputs) -> np.ndarray:
     """A 0/1 column for each arm but the reference."""
-    return np.eye(len(inputs.study.levels))[inputs.study.treatment, 1:]
+    return np.eye(len(inputs.cohort.levels))[inputs.cohort.treatment, 1:]
 
 
 class CoupledAutoencoder(StackedModule):

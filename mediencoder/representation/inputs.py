@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.dependence import effective_rows
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.settings import Settings
-from mediencoder.data.block import Block
-from mediencoder.data.dependence import effective_rows
-from mediencoder.data.study import Study
 from mediencoder.fit import Reduction
 from mediencoder.representation import spectral
 from mediencoder.representation.curves import Curves, bumps_of, curves_of, factors_of
@@ -46,7 +46,7 @@ class Side:
 class Inputs:
     """A study, ready for any number of splits."""
 
-    study: Study
+    cohort: Cohort
     settings: Settings
     covariates: Side
     mediators: Side
@@ -64,35 +64,35 @@ class Inputs:
         return self.settings.seed, *words
 
 
-def prepare(study: Study, settings: Settings, threads: int = 1) -> Inputs:
+def prepare(cohort: Cohort, settings: Settings, threads: int = 1) -> Inputs:
     """Standardise and reduce both blocks, and find the covariates' curves."""
     stage = settings.representation
-    covariates = _side("covariates", study.covariates, stage.covariate_width, study, settings, threads)
-    mediators = _side("mediators", study.mediators, stage.mediator_width, study, settings, threads)
-    exact = np.empty((study.n, 0)) if study.exact is None else Standardised(study.exact).columns(slice(None))
+    covariates = _side("covariates", cohort.covariates, stage.covariate_width, cohort, settings, threads)
+    mediators = _side("mediators", cohort.mediators, stage.mediator_width, cohort, settings, threads)
+    exact = np.empty((cohort.n, 0)) if cohort.exact is None else Standardised(cohort.exact).columns(slice(None))
     features = np.hstack([covariates.summary, exact, mediators.summary])
-    subjects = effective_rows(features, study.clusters) if features.size else study.n
+    subjects = effective_rows(features, cohort.clusters) if features.size else cohort.n
     directions = exact[:, :0]
     if settings.nuisance.curves:
-        wide = study.covariates.shape[1] > settings.spectral.narrow
+        wide = cohort.covariates.shape[1] > settings.spectral.narrow
         directions = np.hstack([factors_of(covariates.summary, subjects) if wide else covariates.summary, exact])
     curves = curves_of(directions, subjects)
     bumps = bumps_of(np.hstack([covariates.summary, exact]), subjects) if settings.nuisance.products else exact[:, :0]
-    return Inputs(study, settings, covariates, mediators, exact.astype(float), curves, bumps, study.n / subjects)
+    return Inputs(cohort, settings, covariates, mediators, exact.astype(float), curves, bumps, cohort.n / subjects)
 
 
-def _side(name: str, block: Block, width: float, study: Study, settings: Settings, threads: int) -> Side:
+def _side(name: str, block: Block, width: float, cohort: Cohort, settings: Settings, threads: int) -> Side:
     columns, count = Standardised(block, threads), block.shape[1]
     if count == 0:
-        return Side(name, columns, spectral.uncompressed(columns), None, False, np.empty((study.n, 0)))
+        return Side(name, columns, spectral.uncompressed(columns), None, False, np.empty((cohort.n, 0)))
     width = spectral.components_for(columns, width) if width < 1 else int(width)
     wide = count > settings.spectral.narrow
     linear_use = settings.calibration.enabled or settings.nuisance.linear or settings.nuisance.curves
     reduced = None
     if wide and (settings.spectral.enabled or linear_use):
-        reduced = spectral.reduce(columns, settings.spectral, width, study.clusters)
+        reduced = spectral.reduce(columns, settings.spectral, width, cohort.clusters)
     reduction = reduced if reduced and settings.spectral.enabled else spectral.uncompressed(columns)
-    summary = reduced.scores if reduced else np.empty((study.n, 0)) if wide else reduction.scores.astype(float)
+    summary = reduced.scores if reduced else np.empty((cohort.n, 0)) if wide else reduction.scores.astype(float)
 
     own = own_part(name, "encoder", settings)
     # Compressing a few covariates could only lose a confounder, so the encoder meant for both blocks leaves them be.

@@ -66,7 +66,7 @@ def _coupled(inputs: Inputs, members: Sequence[Member], lambdas: Sequence[Lambda
     own = any(own_part(side.name, role, settings) is not None for side in encoded for role in ("encoder", "decoder"))
     for stack in stacks(members, stage.training, 1 if own else max(STACKED_WEIGHTS // weights, 1)):
         build = functools.partial(CoupledAutoencoder, inputs, [members[i] for i in stack], [lambdas[i] for i in stack])
-        module = train(build, members[stack[0]], inputs.study.row_weights, settings.trainer)
+        module = train(build, members[stack[0]], inputs.cohort.row_weights, settings.trainer)
         results = [Coded(curves=curves) for curves in module.curves]
         for name, network in (("covariates", module.covariates), ("mediators", module.mediators)):
             for member, code in enumerate(network.codes(len(stack))):
@@ -91,7 +91,7 @@ def _projection(inputs: Inputs, member: Member) -> Coded:
 
 
 def _train_block(result: Coded, name: str, build: Callable[[], Any], inputs: Inputs, member: Member) -> None:
-    module = train(build, member, inputs.study.row_weights, inputs.settings.trainer)
+    module = train(build, member, inputs.cohort.row_weights, inputs.settings.trainer)
     result.add(name, module.block, module.block.codes(1, getattr(module, "conditions", None))[0])
     result.curves |= {f"{tag}_{name}": values for tag, values in module.curves[0].items()}
 
@@ -113,7 +113,7 @@ def _imavae(inputs: Inputs, member: Member) -> Coded:
 
 
 def _custom(inputs: Inputs, member: Member) -> Coded:
-    study, (covariates, mediators) = inputs.study, (side.encoder_input for side in _sides(inputs))
+    cohort, (covariates, mediators) = inputs.cohort, (side.encoder_input for side in _sides(inputs))
     rule = (
         "representation.custom needs fit(covariates, treatment, mediators, outcome), and transform(covariates, "
         "mediators) that returns two finite arrays with a row for each subject"
@@ -122,9 +122,9 @@ def _custom(inputs: Inputs, member: Member) -> Coded:
         model, rows = copy.deepcopy(instance(inputs.settings.representation.custom)), member.train
         if not (hasattr(model, "fit") and hasattr(model, "transform")):
             raise InputError(f"{rule}; {type(model).__name__} lacks one of them.")
-        model.fit(covariates[rows], study.treatment[rows], mediators[rows], study.outcome[rows])
+        model.fit(covariates[rows], cohort.treatment[rows], mediators[rows], cohort.outcome[rows])
         codes = [np.asarray(code, np.float32) for code in model.transform(covariates.copy(), mediators.copy())]
-    if len(codes) != 2 or not all(c.ndim == 2 and len(c) == study.n and np.isfinite(c).all() for c in codes):
+    if len(codes) != 2 or not all(c.ndim == 2 and len(c) == cohort.n and np.isfinite(c).all() for c in codes):
         raise InputError(f"{rule}; in {member.name} it gave shapes {[code.shape for code in codes[:3]]}, or NaN.")
     return Coded({"covariates": codes[0], "mediators": codes[1]})
 

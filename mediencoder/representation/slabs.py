@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from mediencoder.data.block import Block
+from mediencoder.cohort.matrix.block import Block
 
 CACHED_CELLS = 2**25
 SLAB_CELLS = 2**19

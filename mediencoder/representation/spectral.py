@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mediencoder.cohort.dependence import effective_rows
 from mediencoder.config.settings import Spectral
-from mediencoder.data.dependence import effective_rows
 from mediencoder.fit import Reduction
 from mediencoder.representation.slabs import Standardised
 

@@ -1,1 +1,1 @@
-"""The result of an analysis: building it, putting it into words, and storing it."""
+"""The findings of an analysis as tables, their warnings and their files. Nothing is drawn here."""

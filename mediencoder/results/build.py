@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
 from mediencoder.errors import FitError, Notice
 from mediencoder.fit import Fit
 from mediencoder.inference import diagnostics
@@ -24,23 +24,23 @@ from mediencoder.inference.sensitivity import sensitivity_table, yardsticks
 from mediencoder.inference.subgroups import subgroup_tables
 from mediencoder.results.checks import GRAVE, checks
 from mediencoder.results.features import features, shared_factors, single_columns
-from mediencoder.results.result import Result, run_identity
+from mediencoder.results.findings import Findings, run_identity
 
 _PACKAGES = ("mediencoder", "torch", "lightning", "torchmetrics", "optuna", "numpy", "scipy", "pandas", "scikit-learn")
 
 
 def build_result(
-    study: Study,
+    cohort: Cohort,
     config: dict[str, Any],
     fit: Fit,
     truth: Mapping[str, float] | None = None,
     bootstrap: np.ndarray | None = None,
-) -> Result:
+) -> Findings:
     """Work out the effects, diagnostics, sensitivity analysis and mediator screen of a fit.
 
     Parameters
     ----------
-    study
+    cohort
         The data that was fitted.
     config
         The resolved config, as plain values.
@@ -54,44 +54,44 @@ def build_result(
     if not (np.isfinite(fit.estimates.theta).all() and np.isfinite(fit.estimates.covariance).all()):
         raise FitError("Some scores are not finite, so no effect can be given. Look for extreme values in the outcome.")
     confidence = config["confidence"]
-    estimates = as_risks(fit.estimates, study.n) if study.binary_outcome else fit.estimates
-    effects = effects_table(estimates, study.levels, confidence, study.binary_outcome)
+    estimates = as_risks(fit.estimates, cohort.n) if cohort.binary_outcome else fit.estimates
+    effects = effects_table(estimates, cohort.levels, confidence, cohort.binary_outcome)
     predictions = diagnostics.averaged([split.predictions for split in fit.splits])
     scores = np.mean([split.scored.scores for split in fit.splits], axis=0)
-    covariates, mediators = features(study, fit)
+    covariates, mediators = features(cohort, fit)
     weights = [split.scored.weights for split in fit.splits]
     checked = {
-        "overlap": diagnostics.overlap(study, [split.predictions for split in fit.splits], config["nuisance"]["clip"]),
-        "propensities": diagnostics.propensities(study, predictions),
-        "weights": diagnostics.weight_sizes(study, weights),
-        "balance": diagnostics.balance(study, diagnostics.averaged(weights), covariates, mediators),
-        "nuisance_fit": diagnostics.nuisance_fit(study, [split.predictions for split in fit.splits]),
-        "variance_kept": _variance_kept(study, fit),
-        "influence": diagnostics.influential(study, scores, estimates),
-        "seeds": diagnostics.seed_spread(estimates, study.levels),
+        "overlap": diagnostics.overlap(cohort, [split.predictions for split in fit.splits], config["nuisance"]["clip"]),
+        "propensities": diagnostics.propensities(cohort, predictions),
+        "weights": diagnostics.weight_sizes(cohort, weights),
+        "balance": diagnostics.balance(cohort, diagnostics.averaged(weights), covariates, mediators),
+        "nuisance_fit": diagnostics.nuisance_fit(cohort, [split.predictions for split in fit.splits]),
+        "variance_kept": _variance_kept(cohort, fit),
+        "influence": diagnostics.influential(cohort, scores, estimates),
+        "seeds": diagnostics.seed_spread(estimates, cohort.levels),
         "lambda_search": _lambda_search(fit),
     }
-    subgroups, subgroup_tests = subgroup_tables(study, [split.scored for split in fit.splits], confidence)
-    resampled = None if bootstrap is None else bootstrap_table(bootstrap, study.levels, confidence)
-    warnings = [*checks(study, effects, checked), *_mishaps(fit, estimates, resampled), *study.notices]
+    subgroups, subgroup_tests = subgroup_tables(cohort, [split.scored for split in fit.splits], confidence)
+    resampled = None if bootstrap is None else bootstrap_table(bootstrap, cohort.levels, confidence)
+    warnings = [*checks(cohort, effects, checked), *_mishaps(fit, estimates, resampled), *cohort.notices]
     splits = [(split.predictions, split.scored) for split in fit.splits]
-    return Result(
+    return Findings(
         effects=effects,
         warnings=sorted(dict.fromkeys(warnings), key=lambda notice: notice.code != GRAVE),
-        mediators=_mediators(study, fit, covariates, predictions),
+        mediators=_mediators(cohort, fit, covariates, predictions),
         diagnostics=checked,
-        sensitivity=sensitivity_table(study, splits, estimates, confidence),
-        yardsticks=yardsticks(study, covariates, mediators),
+        sensitivity=sensitivity_table(cohort, splits, estimates, confidence),
+        yardsticks=yardsticks(cohort, covariates, mediators),
         subgroups=subgroups if len(subgroups) else None,
         subgroup_tests=subgroup_tests if len(subgroup_tests) else None,
         bootstrap=resampled,
         truth=None if truth is None else {name: float(value) for name, value in truth.items() if np.isfinite(value)},
-        scores=_subjects(study, fit, scores, predictions),
-        codes=_codes(study, fit),
+        scores=_subjects(cohort, fit, scores, predictions),
+        codes=_codes(cohort, fit),
         config=config,
-        about=_about(study, config, fit),
+        about=_about(cohort, config, fit),
         _estimates=estimates,
-        _encoding=_encoding(study, fit),
+        _encoding=_encoding(cohort, fit),
     )
 
 
@@ -119,18 +119,18 @@ def _mediator_index(names: Sequence[str]) -> pd.Index:
     return pd.Index([str(name) for name in names], name="mediator")
 
 
-def _mediators(study: Study, fit: Fit, covariates: pd.DataFrame, predictions: Predictions) -> pd.DataFrame:
-    own_arm = [k for k, (a, b) in enumerate(pairs_of(len(study.levels))) if a == b]
+def _mediators(cohort: Cohort, fit: Fit, covariates: pd.DataFrame, predictions: Predictions) -> pd.DataFrame:
+    own_arm = [k for k, (a, b) in enumerate(pairs_of(len(cohort.levels))) if a == b]
     component = (predictions.outcome - predictions.nested[:, own_arm]).mean(1)
-    table = screen(study, covariates.to_numpy(float), shared_factors(study.mediators, fit.mediators), component)
-    return table.set_axis(_mediator_index(study.mediators.names))
+    table = screen(cohort, covariates.to_numpy(float), shared_factors(cohort.mediators, fit.mediators), component)
+    return table.set_axis(_mediator_index(cohort.mediators.names))
 
 
-def _variance_kept(study: Study, fit: Fit) -> pd.DataFrame:
+def _variance_kept(cohort: Cohort, fit: Fit) -> pd.DataFrame:
     folds, rows = fit.splits[0].codes, {}
     for name, block, reduction, code in (
-        ("covariates", study.covariates, fit.covariates, folds[0].covariate_code),
-        ("mediators", study.mediators, fit.mediators, folds[0].mediator_code),
+        ("covariates", cohort.covariates, fit.covariates, folds[0].covariate_code),
+        ("mediators", cohort.mediators, fit.mediators, folds[0].mediator_code),
     ):
         if block.shape[1]:
             rows[name] = {
@@ -153,42 +153,42 @@ def _lambda_search(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds).set_index("fold")
 
 
-def _ids(study: Study) -> pd.Index:
-    return pd.Index(study.ids.astype(str), name="id")
+def _ids(cohort: Cohort) -> pd.Index:
+    return pd.Index(cohort.ids.astype(str), name="id")
 
 
-def _subjects(study: Study, fit: Fit, scores: np.ndarray, predictions: Predictions) -> pd.DataFrame:
-    columns: dict[str, Any] = {"arm": np.array(study.levels)[study.treatment], "fold": fit.splits[0].fold + 1}
-    columns |= {"cluster": study.clusters, "weight": study.weights}
-    for k, (a, b) in enumerate(pairs_of(len(study.levels))):
+def _subjects(cohort: Cohort, fit: Fit, scores: np.ndarray, predictions: Predictions) -> pd.DataFrame:
+    columns: dict[str, Any] = {"arm": np.array(cohort.levels)[cohort.treatment], "fold": fit.splits[0].fold + 1}
+    columns |= {"cluster": cohort.clusters, "weight": cohort.weights}
+    for k, (a, b) in enumerate(pairs_of(len(cohort.levels))):
         name = f"theta_{min(a, 1)}{min(b, 1)}"
-        columns[row_name(name, study.levels, max(a, b)) if k else name] = scores[:, k]
-    for arm in range(1, len(study.levels)):
+        columns[row_name(name, cohort.levels, max(a, b)) if k else name] = scores[:, k]
+    for arm in range(1, len(cohort.levels)):
         for name in ("propensity", "mediator_propensity"):
-            columns[row_name(name, study.levels, arm)] = getattr(predictions, name)[:, arm].astype(np.float32)
-    return pd.DataFrame({name: values for name, values in columns.items() if values is not None}, _ids(study))
+            columns[row_name(name, cohort.levels, arm)] = getattr(predictions, name)[:, arm].astype(np.float32)
+    return pd.DataFrame({name: values for name, values in columns.items() if values is not None}, _ids(cohort))
 
 
-def _codes(study: Study, fit: Fit) -> list[pd.DataFrame]:
+def _codes(cohort: Cohort, fit: Fit) -> list[pd.DataFrame]:
     tables = []
     for fold in fit.splits[0].codes:
         blocks = {"covariate": fold.covariate_code, "mediator": fold.mediator_code}
         names = [f"{name}_code_{k + 1}" for name, code in blocks.items() for k in range(code.shape[1])]
-        tables.append(pd.DataFrame(np.hstack(list(blocks.values())).astype(np.float32), _ids(study), names))
+        tables.append(pd.DataFrame(np.hstack(list(blocks.values())).astype(np.float32), _ids(cohort), names))
     return tables
 
 
-def _encoding(study: Study, fit: Fit) -> dict[str, Any]:
+def _encoding(cohort: Cohort, fit: Fit) -> dict[str, Any]:
     reductions = {"covariates": fit.covariates, "mediators": fit.mediators}
     return {
-        "preprocessing": study.preprocessing,
+        "preprocessing": cohort.preprocessing,
         "reductions": {
             name: {"centre": reduction.centre, "scale": reduction.scale, "axes": reduction.axes}
             for name, reduction in reductions.items()
         },
         # One byte string a block, since an array of text is as wide in every entry as in its longest.
         "names": {
-            name: np.frombuffer("\0".join(getattr(study, name).names).encode(errors="replace"), np.uint8)
+            name: np.frombuffer("\0".join(getattr(cohort, name).names).encode(errors="replace"), np.uint8)
             for name in reductions
         },
         "encoders": [fold.encoders for fold in fit.splits[0].codes],
@@ -204,30 +204,30 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _about(study: Study, config: dict[str, Any], fit: Fit) -> dict[str, Any]:
-    sizes = np.bincount(study.treatment, minlength=len(study.levels)).tolist()
-    singles, blocks = single_columns(fit), {"covariates": study.covariates, "mediators": study.mediators}
-    positive = np.nanmin(study.outcome) >= 0
+def _about(cohort: Cohort, config: dict[str, Any], fit: Fit) -> dict[str, Any]:
+    sizes = np.bincount(cohort.treatment, minlength=len(cohort.levels)).tolist()
+    singles, blocks = single_columns(fit), {"covariates": cohort.covariates, "mediators": cohort.mediators}
+    positive = np.nanmin(cohort.outcome) >= 0
     return {
-        "identity": run_identity(config, study.fingerprints),
-        "n": study.n,
-        "n_treated": study.n - sizes[0],
-        "levels": [str(level) for level in study.levels],
+        "identity": run_identity(config, cohort.fingerprints),
+        "n": cohort.n,
+        "n_treated": cohort.n - sizes[0],
+        "levels": [str(level) for level in cohort.levels],
         "arm_sizes": sizes,
-        "treatment": study.treatment_name,
-        "outcome": study.outcome_name,
-        "outcome_kind": "binary" if study.binary_outcome else "non_negative" if positive else "continuous",
-        "n_covariates": study.covariates.shape[1] + (0 if study.exact is None else study.exact.shape[1]),
-        "n_mediators": study.mediators.shape[1],
-        "n_clusters": None if study.clusters is None else len(np.unique(study.clusters)),
-        "n_outcomes_weighted_for": int((~study.observed).sum()),
-        "weighted": study.weights is not None,
+        "treatment": cohort.treatment_name,
+        "outcome": cohort.outcome_name,
+        "outcome_kind": "binary" if cohort.binary_outcome else "non_negative" if positive else "continuous",
+        "n_covariates": cohort.covariates.shape[1] + (0 if cohort.exact is None else cohort.exact.shape[1]),
+        "n_mediators": cohort.mediators.shape[1],
+        "n_clusters": None if cohort.clusters is None else len(np.unique(cohort.clusters)),
+        "n_outcomes_weighted_for": int((~cohort.observed).sum()),
+        "weighted": cohort.weights is not None,
         "splits": len(fit.splits),
         "lambdas": [fold.lambdas and [float(value) for value in fold.lambdas] for fold in fit.splits[0].codes],
         "single_columns": {name: [str(blocks[name].names[j]) for j in index] for name, index in singles.items()},
-        "flow": [[step, int(rows)] for step, rows in study.flow],
-        "counts": study.counts,
-        "fingerprints": study.fingerprints,
-        "raw_fingerprints": study.raw_fingerprints,
+        "flow": [[step, int(rows)] for step, rows in cohort.flow],
+        "counts": cohort.counts,
+        "fingerprints": cohort.fingerprints,
+        "raw_fingerprints": cohort.raw_fingerprints,
         "versions": dict(_versions()),
     }

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mediencoder.data.dependence import effective_clusters
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.dependence import effective_clusters
 from mediencoder.errors import Notice
 from mediencoder.inference.effects import row_name
 from mediencoder.inference.subgroups import estimable, smallest_arms
-from mediencoder.results.text import listed, percent
+from mediencoder.text import listed, percent
 
 GRAVE = "poor_overlap"
 """The warning that goes above the numbers in every output."""
@@ -28,21 +28,21 @@ WORST_FIT = -0.5
 Tables = dict[str, pd.DataFrame]
 
 
-def _overlap(study: Study, tables: Tables) -> Iterator[Notice]:
+def _overlap(cohort: Cohort, tables: Tables) -> Iterator[Notice]:
     overlap, sizes = tables["overlap"], tables["weights"]
     poor = overlap[(overlap["auc"] > SEPARATING_AUC) | (overlap["share_certain"] > MOST_CERTAIN)]
     kept = sizes["effective_size"] / sizes["subjects"]
     if len(poor):
         (given, arm), row = next(poor.iterrows())
         cause = (
-            f"The {given} nearly determine whether {study.treatment_name} is {arm} or {study.levels[0]} "
+            f"The {given} nearly determine whether {cohort.treatment_name} is {arm} or {cohort.levels[0]} "
             f"(held-out AUC {row['auc']:.2f}; nearly certain for {percent(row['share_certain'])} of subjects)."
         )
         total_too = given == "covariates"
     elif kept.min() < LEAST_EFFECTIVE_SHARE:
         (arm, other), row = kept.idxmin(), sizes.iloc[kept.argmin()]
         cause = (
-            f"After weighting, the {row['subjects']:.0f} subjects with {study.treatment_name} = {arm} count as "
+            f"After weighting, the {row['subjects']:.0f} subjects with {cohort.treatment_name} = {arm} count as "
             f"only {row['effective_size']:.0f}."
         )
         total_too = arm == other
@@ -75,30 +75,30 @@ def _clusters(clusters: np.ndarray, weights: np.ndarray) -> Iterator[Notice]:
     )
 
 
-def _sample(study: Study) -> Iterator[Notice]:
-    arms = study.treatment[study.observed]
-    sizes = np.bincount(arms, minlength=len(study.levels))
+def _sample(cohort: Cohort) -> Iterator[Notice]:
+    arms = cohort.treatment[cohort.observed]
+    sizes = np.bincount(arms, minlength=len(cohort.levels))
     if sizes.sum() < FEWEST_SUBJECTS or sizes.min() < FEWEST_PER_ARM:
         yield Notice(
             "small_sample",
             f"There are {sizes.sum()} subjects with an outcome, and {sizes.min()} in the smallest arm. The intervals "
             "rest on large samples and may be too narrow. Rehearse on your own matrix to see what coverage to expect.",
         )
-    if study.binary_outcome:
-        events = np.bincount(arms, study.outcome[study.observed], len(study.levels))
+    if cohort.binary_outcome:
+        events = np.bincount(arms, cohort.outcome[cohort.observed], len(cohort.levels))
         rarer = np.minimum(events, sizes - events)
         if rarer.min() < FEWEST_EVENTS:
             yield Notice(
                 "few_events",
-                f"Only {rarer.min():.0f} subjects with {study.treatment_name} = {study.levels[rarer.argmin()]} have "
-                f"the rarer value of {study.outcome_name}. Intervals, and ratios above all, are rough: treat them as "
+                f"Only {rarer.min():.0f} subjects with {cohort.treatment_name} = {cohort.levels[rarer.argmin()]} have "
+                f"the rarer value of {cohort.outcome_name}. Intervals, and ratios above all, are rough: treat them as "
                 "exploratory, or use a broader definition of the outcome.",
             )
-    if study.clusters is not None:
-        yield from _clusters(study.clusters, study.row_weights)
-    for covariate in study.subgroups:
-        small = [name for name, size in smallest_arms(study, covariate).items() if size < FEWEST_PER_SUBGROUP_ARM]
-        left_out = sorted(set(smallest_arms(study, covariate)) - set(estimable(study, covariate)))
+    if cohort.clusters is not None:
+        yield from _clusters(cohort.clusters, cohort.row_weights)
+    for covariate in cohort.subgroups:
+        small = [name for name, size in smallest_arms(cohort, covariate).items() if size < FEWEST_PER_SUBGROUP_ARM]
+        left_out = sorted(set(smallest_arms(cohort, covariate)) - set(estimable(cohort, covariate)))
         if small or left_out:
             yield Notice(
                 "small_subgroup",
@@ -147,19 +147,19 @@ def _fits(tables: Tables) -> Iterator[Notice]:
         )
 
 
-def _proportions(study: Study, effects: pd.DataFrame) -> Iterator[Notice]:
-    for arm in range(1, len(study.levels)):
-        name = row_name("proportion_mediated", study.levels, arm)
+def _proportions(cohort: Cohort, effects: pd.DataFrame) -> Iterator[Notice]:
+    for arm in range(1, len(cohort.levels)):
+        name = row_name("proportion_mediated", cohort.levels, arm)
         if np.isnan(effects["estimate"][name]):
             yield Notice("undefined_proportion", f"The total effect is exactly 0, so {name} is undefined. Ignore it.")
 
 
-def checks(study: Study, effects: pd.DataFrame, tables: Tables) -> list[Notice]:
+def checks(cohort: Cohort, effects: pd.DataFrame, tables: Tables) -> list[Notice]:
     """Every warning that the study, its effects and its diagnostic tables call for."""
     return [
-        *_overlap(study, tables),
-        *_sample(study),
+        *_overlap(cohort, tables),
+        *_sample(cohort),
         *_stability(tables),
         *_fits(tables),
-        *_proportions(study, effects),
+        *_proportions(cohort, effects),
     ]

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from mediencoder.data.block import Block
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.fit import Fit, Reduction
 
 NARROW = 50
@@ -80,10 +80,10 @@ def _stand_ins(block: Block, reduction: Reduction, singles: np.ndarray, noun: st
     return pd.concat([components, _named(block, singles)], axis=1)
 
 
-def features(study: Study, fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+def features(cohort: Cohort, fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Covariate and mediator features: a narrow block's columns, or a wide one's components and single columns."""
     singles = single_columns(fit)
-    covariates = _stand_ins(study.covariates, fit.covariates, singles["covariates"], "covariate")
-    if study.exact is not None:
-        covariates = pd.concat([_named(study.exact, np.arange(study.exact.shape[1])), covariates], axis=1)
-    return covariates, _stand_ins(study.mediators, fit.mediators, singles["mediators"], "mediator")
+    covariates = _stand_ins(cohort.covariates, fit.covariates, singles["covariates"], "covariate")
+    if cohort.exact is not None:
+        covariates = pd.concat([_named(cohort.exact, np.arange(cohort.exact.shape[1])), covariates], axis=1)
+    return covariates, _stand_ins(cohort.mediators, fit.mediators, singles["mediators"], "mediator")

@@ -1,7 +1,6 @@
 """A result's files in the run folder. They hold text and arrays alone, and nothing they name is ever imported."""
 
 import json
-import os
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -15,7 +14,7 @@ from mediencoder.errors import InputError, Notice
 from mediencoder.execution.files import read_tree, write_text, write_tree
 from mediencoder.inference.estimates import Estimates
 from mediencoder.results.csv_tables import read_table, write_table
-from mediencoder.results.result import Result
+from mediencoder.results.findings import Findings
 
 FORMAT_VERSION = 1
 RECORD = "result.json"
@@ -23,14 +22,14 @@ _ENCODING = "encoders.npz"
 _TABLES = ("effects", "mediators", "scores", "sensitivity", "yardsticks", "subgroups", "subgroup_tests", "bootstrap")
 
 
-def _tables(result: Result) -> dict[str, pd.DataFrame]:
+def _tables(result: Findings) -> dict[str, pd.DataFrame]:
     """Every table, by its path in the folder without the suffix."""
     tables = {name: getattr(result, name) for name in _TABLES if getattr(result, name) is not None}
     tables |= {f"diagnostics/{name}": table for name, table in result.diagnostics.items()}
     return tables | {f"codes/fold_{k}": table for k, table in enumerate(result.codes, 1)}
 
 
-def write_result(result: Result, folder: Path) -> None:
+def write_result(result: Findings, folder: Path) -> None:
     """Write all but the report, whatever the folder holds. `result.json` comes last, and marks the result as whole."""
     layouts = {}
     for name, table in _tables(result).items():
@@ -71,7 +70,7 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
-def _assemble(folder: Path, record: dict[str, Any]) -> Result:
+def _assemble(folder: Path, record: dict[str, Any]) -> Findings:
     tables = {}
     for name, layout in record.pop("tables").items():
         if not re.fullmatch(r"(\w+/)?\w+", name):
@@ -80,7 +79,7 @@ def _assemble(folder: Path, record: dict[str, Any]) -> Result:
     estimates = record.pop("estimates")
     dof = estimates.pop("dof")
     del record["format_version"]
-    return Result(
+    return Findings(
         effects=tables["effects"],
         warnings=[Notice(notice["code"], notice["message"]) for notice in record.pop("warnings")],
         mediators=tables["mediators"],
@@ -102,15 +101,8 @@ def _assemble(folder: Path, record: dict[str, Any]) -> Result:
     )
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open a run folder, or one that `Result.save` wrote. This runs no code from it.
-
-    Raises
-    ------
-    InputError
-        If the folder holds no finished result, a damaged one, or one in a newer format.
-    """
-    folder = Path(folder)
+def read_findings(folder: Path) -> Findings:
+    """The findings that a folder holds."""
     record = read_record(folder)
     try:
         return _assemble(folder, record)

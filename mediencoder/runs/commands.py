@@ -5,53 +5,54 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.describe import describe
+from mediencoder.cohort.folds import check_splittable
+from mediencoder.cohort.loading import load_cohort
+from mediencoder.cohort.starter import starter_config
 from mediencoder.config.run import RunConfig, load_config
-from mediencoder.data.describe import describe
-from mediencoder.data.folds import check_splittable
-from mediencoder.data.loading import load_study
-from mediencoder.data.starter import starter_config
-from mediencoder.data.study import Study
 from mediencoder.errors import InputError
 from mediencoder.execution.files import write_text
-from mediencoder.results.store import load_result
-from mediencoder.results.text import printable
+from mediencoder.report.summary import summary
+from mediencoder.results.store import read_findings
 from mediencoder.runs.analysis import analyse, draw_report
+from mediencoder.text import printable
 
 
-def _study_of(config: RunConfig, path: Path) -> tuple[Study, Mapping[str, float] | None]:
+def _cohort_of(config: RunConfig, path: Path) -> tuple[Cohort, Mapping[str, float] | None]:
     """The config's data, with the true effects if it is simulated."""
     if config.data:
-        return load_study(config.data, config.missing, path.absolute().parent), None
+        return load_cohort(config.data, config.missing, path.absolute().parent), None
     from mediencoder.simulation.designs import simulate  # its imports would slow every other command
 
     assert config.simulate
     simulated = simulate(config.simulate, config.seed, config.missing)
-    return simulated.study, simulated.truth
+    return simulated.cohort, simulated.truth
 
 
 def train(path: Path, overrides: Mapping[str, Any]) -> str:
     """Run the analysis in the config at `path`."""
     config = load_config(path, overrides)
-    study, truth = _study_of(config, path)
-    result = analyse(study, config, truth)
+    cohort, truth = _cohort_of(config, path)
+    result = analyse(cohort, config, truth)
     if not (sys.stdout.isatty() and sys.stderr.isatty()):  # the summary has them too, and once on a screen is enough
         for warning in result.warnings:
             print(f"warning [{warning.code}]: {printable(warning.message)}", file=sys.stderr)
-    return f"{result}\n\nThe run is in {config.output}. Open report.html there."
+    return f"{summary(result)}\n\nThe run is in {config.output}. Open report.html there."
 
 
 def check(path: Path, overrides: Mapping[str, Any]) -> str:
     """Read the config's data, and say what was understood."""
     config = load_config(path, overrides)
-    study, _ = _study_of(config, path)
-    check_splittable(study, config)
-    return describe(study)
+    cohort, _ = _cohort_of(config, path)
+    check_splittable(cohort, config)
+    return describe(cohort)
 
 
 def report(folder: Path) -> str:
     """Redraw a finished run's report."""
-    result = load_result(folder)
-    return f"{result}\n\nThe report is {draw_report(result, folder)}."
+    result = read_findings(folder)
+    return f"{summary(result)}\n\nThe report is {draw_report(result, folder)}."
 
 
 def init(table: Path, mediators: Path | None, output: Path | None) -> str:

@@ -13,10 +13,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from mediencoder import __version__
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.files import LOCK, locked, remove_partial_files, write_text
 from mediencoder.results.store import RECORD, read_record
+from mediencoder.version import __version__
 
 UNITS = "units"
 TENSORBOARD = "tensorboard"

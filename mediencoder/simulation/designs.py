@@ -1,17 +1,17 @@
-"""From a `simulate:` section to a Study with its true effects and its oracle."""
+"""From a `simulate:` section to a Cohort with its true effects and its oracle."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.missing import Missing
 from mediencoder.config.simulate import Simulate
-from mediencoder.data.block import Block
-from mediencoder.data.limits import check_memory
-from mediencoder.data.study import Study
 from mediencoder.errors import InputError
+from mediencoder.io.limits import check_memory
 from mediencoder.simulation.law import Link, Mechanism
-from mediencoder.simulation.linear import SEX, Cohort, SingleColumns
+from mediencoder.simulation.linear import SEX, SingleColumns, ThreeConfounders
 from mediencoder.simulation.planted import Source, plant, read_source
 from mediencoder.simulation.published import Published
 from mediencoder.simulation.sampling import draw_subjects, with_gaps
@@ -24,7 +24,7 @@ _SEXES = {"female": -1, "male": 1}
 class Simulated:
     """A simulated study and its answers. Each θ is in the order of `pairs_of`."""
 
-    study: Study
+    cohort: Cohort
     theta: np.ndarray
     """The population's."""
     oracle_theta: np.ndarray
@@ -37,19 +37,19 @@ class Simulated:
     @property
     def truth(self) -> dict[str, float]:
         """The true value of every row of `effects`."""
-        return effects_of(self.theta, self.study.levels)
+        return effects_of(self.theta, self.cohort.levels)
 
     @property
     def oracle(self) -> dict[str, float]:
         """The oracle's estimate of every row of `effects`."""
-        return effects_of(self.oracle_theta, self.study.levels)
+        return effects_of(self.oracle_theta, self.cohort.levels)
 
 
 def mechanism_of(spec: Simulate, rng: np.random.Generator) -> Mechanism:
     """One draw of the design's coefficients and loadings."""
     if spec.design in ("linear", "cubic", "smooth", "null", "wavelet"):
         return Published(spec, rng)
-    return SingleColumns(spec, rng) if spec.design in ("sparse", "diffuse") else Cohort(spec, rng)
+    return SingleColumns(spec, rng) if spec.design in ("sparse", "diffuse") else ThreeConfounders(spec, rng)
 
 
 def check_size(spec: Simulate) -> None:
@@ -82,7 +82,7 @@ def simulate(spec: Simulate, seed: int, missing: Missing | None = None, source: 
     if spec.design == "planted":
         planted = plant(spec, source or read_source(spec), mechanism_rng, rng)
         scores = oracle_scores(planted.law, planted.link, planted.subjects)
-        simulated = Simulated(planted.study, planted.theta, np.average(scores, 0, planted.study.weights))
+        simulated = Simulated(planted.cohort, planted.theta, np.average(scores, 0, planted.cohort.weights))
     else:
         check_size(spec)
         simulated = _sample(spec, mechanism_of(spec, mechanism_rng), rng)
@@ -96,7 +96,7 @@ def _sample(spec: Simulate, mechanism: Mechanism, rng: np.random.Generator) -> S
     subjects = draw_subjects(spec, mechanism, link, rng)
     measured = mechanism.measure(subjects.confounders, subjects.mediators, rng)
     nested, scores = link.nested(population), oracle_scores(mechanism.law(subjects.confounders), link, subjects)
-    study = Study(
+    cohort = Cohort(
         ids=np.arange(len(scores)).astype(str),
         treatment=subjects.treatment,
         outcome=subjects.outcome,
@@ -110,11 +110,11 @@ def _sample(spec: Simulate, mechanism: Mechanism, rng: np.random.Generator) -> S
     subgroups = {}
     if spec.design == "subgroups":
         sex = subjects.confounders[:, SEX]
-        study = replace(study, subgroups={"sex": np.where(sex == _SEXES["male"], "male", "female")})
+        cohort = replace(cohort, subgroups={"sex": np.where(sex == _SEXES["male"], "male", "female")})
         for label, value in _SEXES.items():
             subgroups[label] = nested[everyone[:, SEX] == value].mean(0), scores[sex == value].mean(0)
-    active = None if measured.active is None else frozenset(study.mediators.names[j] for j in measured.active)
-    return Simulated(study, nested.mean(0), np.average(scores, 0, subjects.weights), active, subgroups)
+    active = None if measured.active is None else frozenset(cohort.mediators.names[j] for j in measured.active)
+    return Simulated(cohort, nested.mean(0), np.average(scores, 0, subjects.weights), active, subgroups)
 
 
 def _block(prefix: str, values: np.ndarray) -> Block:
@@ -125,23 +125,25 @@ def _with_missing(simulated: Simulated, share: float, missing: Missing, rng: np.
     """Remove values, and let the same code deal with them as deals with a user's."""
     import pandas as pd
 
-    from mediencoder.data.arrays import study_from_arrays
+    from mediencoder.cohort.arrays import cohort_from_arrays
 
-    study = simulated.study
+    cohort = simulated.cohort
 
     def frame(block: Block) -> pd.DataFrame:
-        return pd.DataFrame(with_gaps(block.columns(), share, study.treatment, study.outcome, rng), columns=block.names)
+        return pd.DataFrame(
+            with_gaps(block.columns(), share, cohort.treatment, cohort.outcome, rng), columns=block.names
+        )
 
-    cleaned = study_from_arrays(
-        covariates=frame(study.covariates) if study.covariates.names else None,
-        treatment=study.treatment,
-        mediators=frame(study.mediators),
-        outcome=study.outcome,
-        missing=missing if study.observed.all() else missing.model_copy(update={"outcome": "weight"}),
-        clusters=study.clusters,
-        weights=study.weights,
-        exact=study.exact and study.exact.columns(),
-        subgroups=pd.DataFrame(study.subgroups) if study.subgroups else None,
-        reference=0 if len(study.levels) > 2 else None,
+    cleaned = cohort_from_arrays(
+        covariates=frame(cohort.covariates) if cohort.covariates.names else None,
+        treatment=cohort.treatment,
+        mediators=frame(cohort.mediators),
+        outcome=cohort.outcome,
+        missing=missing if cohort.observed.all() else missing.model_copy(update={"outcome": "weight"}),
+        clusters=cohort.clusters,
+        weights=cohort.weights,
+        exact=cohort.exact and cohort.exact.columns(),
+        subgroups=pd.DataFrame(cohort.subgroups) if cohort.subgroups else None,
+        reference=0 if len(cohort.levels) > 2 else None,
     )
-    return replace(simulated, study=cleaned)
+    return replace(simulated, cohort=cleaned)

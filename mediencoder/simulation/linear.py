@@ -50,7 +50,7 @@ class SingleColumns:
         return Measured(confounders, block, active=self.active if self.shift.any() else self.active[:0])
 
 
-class Cohort:
+class ThreeConfounders:
     """Three confounders and two hidden mediators.
 
     The first two confounders drive treatment. The second (sex) and third change the size of the effects, so an analysis

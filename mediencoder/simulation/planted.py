@@ -9,11 +9,11 @@ from scipy.optimize import brentq
 from scipy.special import expit
 from sklearn.utils.extmath import randomized_svd
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import read_yaml
 from mediencoder.config.run import load_config
 from mediencoder.config.simulate import Simulate
-from mediencoder.data.block import Block
-from mediencoder.data.study import Study
 from mediencoder.errors import InputError
 from mediencoder.inference.records import pairs_of
 from mediencoder.simulation.law import Law, Link
@@ -29,10 +29,10 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 class Source:
     """A real study, and the parts of it that an effect can be planted on."""
 
-    def __init__(self, study: Study, reading: Sequence[object] = ()) -> None:
-        self.study = study
+    def __init__(self, cohort: Cohort, reading: Sequence[object] = ()) -> None:
+        self.cohort = cohort
         self.reading = reading  # what the config says of the files and the way they are read
-        self.mediators = _standardised(study.mediators.columns())
+        self.mediators = _standardised(cohort.mediators.columns())
         n, q = self.mediators.shape
         if q <= _SINGLES:
             raise InputError(f"a planted design needs at least {_SINGLES + 1} mediator columns, and the data have {q}.")
@@ -42,10 +42,10 @@ class Source:
         # Shifting a column that is mostly one value would give the treatment away.
         distinct = (np.diff(np.sort(self.mediators, axis=0), axis=0) != 0).sum(0)
         self.candidates = np.flatnonzero(distinct >= min(n // 2, np.sort(distinct)[-_SINGLES]))
-        covariates = _standardised(study.covariates.columns())
+        covariates = _standardised(cohort.covariates.columns())
         if covariates.shape[1] > 50:
             covariates = np.sqrt(n) * randomized_svd(covariates, _COMPONENTS, random_state=0)[0]
-        exact = [] if study.exact is None else [_standardised(study.exact.columns())]
+        exact = [] if cohort.exact is None else [_standardised(cohort.exact.columns())]
         self.confounders = np.hstack([covariates, *exact]).astype(float).clip(-4, 4)
 
 
@@ -53,7 +53,7 @@ class Source:
 class Planted:
     """A real study with a simulated treatment and outcome."""
 
-    study: Study
+    cohort: Cohort
     subjects: Subjects
     law: Law
     """True for the treatment and the outcome. For the real mediators it is a Gaussian fit, which leaves the oracle
@@ -64,22 +64,22 @@ class Planted:
 
 def read_source(spec: Simulate) -> Source:
     """The data that `spec.config` names."""
-    from mediencoder.data.loading import load_study  # the readers are slow to import, and no other design needs them
+    from mediencoder.cohort.loading import load_cohort  # the readers are slow to import, and no other design needs them
 
     path = Path(str(spec.config))
     config = load_config(path, {})
     if config.data is None:
         raise InputError(f"{path} has no data section. A planted design needs a config that names real data.")
-    study = load_study(config.data, config.missing, path.parent)
-    if spec.n is not None and spec.n > study.n:
-        raise InputError(f"{path} has {study.n} subjects, and n is {spec.n}. Lower n, or leave it out to use all.")
+    cohort = load_cohort(config.data, config.missing, path.parent)
+    if spec.n is not None and spec.n > cohort.n:
+        raise InputError(f"{path} has {cohort.n} subjects, and n is {spec.n}. Lower n, or leave it out to use all.")
     stated = read_yaml(path)
-    return Source(study, [stated["data"], stated.get("missing")])
+    return Source(cohort, [stated["data"], stated.get("missing")])
 
 
 def plant(spec: Simulate, source: Source, mechanism_rng: np.random.Generator, rng: np.random.Generator) -> Planted:
     """Let a simulated treatment move one real component and three single columns, which move the outcome."""
-    real, confounders = source.study, source.confounders
+    real, confounders = source.cohort, source.confounders
     component = mechanism_rng.integers(min(3, len(source.loadings)))
     singles = mechanism_rng.choice(source.candidates, _SINGLES, replace=False)
     shift = spec.strength * mechanism_rng.uniform(0.3, 0.6, 1 + _SINGLES)
@@ -109,13 +109,13 @@ def plant(spec: Simulate, source: Source, mechanism_rng: np.random.Generator, rn
     acting = untreated + np.outer(treatment, shift)
     outcome = link.draw(law.signal(acting)[np.arange(real.n), treatment], rng.standard_normal(real.n), rng)
     mediators = Block.of(source.mediators + np.outer(treatment, movement).astype(np.float32), real.mediators.names)
-    study = Study(real.ids, treatment, outcome, real.covariates, mediators, real.exact)
-    study = replace(study, clusters=real.clusters, weights=real.weights)
+    cohort = Cohort(real.ids, treatment, outcome, real.covariates, mediators, real.exact)
+    cohort = replace(cohort, clusters=real.clusters, weights=real.weights)
     rows = np.sort(rng.permutation(real.n)[: spec.n])
-    study = study.take(rows)
+    cohort = cohort.take(rows)
     return Planted(
-        study,
-        Subjects(confounders[rows], study.treatment, acting[rows], study.outcome, study.clusters, study.weights),
+        cohort,
+        Subjects(confounders[rows], cohort.treatment, acting[rows], cohort.outcome, cohort.clusters, cohort.weights),
         replace(
             law, propensity=law.propensity[rows], mediator_mean=law.mediator_mean[rows], baseline=law.baseline[rows]
         ),
@@ -124,7 +124,7 @@ def plant(spec: Simulate, source: Source, mechanism_rng: np.random.Generator, rn
     )
 
 
-def _assignment(real: Study, index: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _assignment(real: Cohort, index: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Propensities that give the real share treated, and a lottery. Both go by cluster if the real treatment does."""
     unit = np.arange(real.n)
     if (

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mediencoder.data.dependence import effective_clusters
+from mediencoder.cohort.dependence import effective_clusters
 from mediencoder.inference.estimates import mean_covariance
 
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mediencoder.data.block import Block
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.rare import unseen_covariance, with_shortfall
 from mediencoder.inference.records import Predictions
@@ -18,9 +18,9 @@ N = 2000
 
 def world(outcome, propensity, treatment):
     risk, chances = np.nanmean(outcome), np.column_stack([1 - propensity, propensity])
-    study = Study(np.arange(N), treatment, outcome, Block.of(np.zeros((N, 0))), Block.of(np.zeros((N, 1))))
+    cohort = Cohort(np.arange(N), treatment, outcome, Block.of(np.zeros((N, 0))), Block.of(np.zeros((N, 1))))
     fit = Predictions(chances, chances, np.full((N, 2), risk), np.full((N, 4), risk), np.ones(N))
-    return study, with_shortfall(study, influence_scores(study, fit), fit)
+    return cohort, with_shortfall(cohort, influence_scores(cohort, fit), fit)
 
 
 def heavy_subjects_without_events(every=20):
@@ -30,17 +30,17 @@ def heavy_subjects_without_events(every=20):
 
 
 def test_the_variance_is_the_binomial_one_although_no_heavy_subject_had_the_event():
-    study, scored = heavy_subjects_without_events()
-    risk = study.outcome.mean()
+    cohort, scored = heavy_subjects_without_events()
+    risk = cohort.outcome.mean()
     binomial = risk * (1 - risk) * (20 * 50**2 + 980 * 2**2) / N**2
-    assert combine([scored], study.row_weights, None).sampling[1, 1] == pytest.approx(binomial, rel=0.01)
-    assert combine([replace(scored, shortfall=None)], study.row_weights, None).sampling[1, 1] < binomial / 5
+    assert combine([scored], cohort.row_weights, None).sampling[1, 1] == pytest.approx(binomial, rel=0.01)
+    assert combine([replace(scored, shortfall=None)], cohort.row_weights, None).sampling[1, 1] < binomial / 5
 
 
 def test_only_the_subgroup_of_the_heavy_subjects_gets_a_wider_interval():
-    study, scored = heavy_subjects_without_events()
-    study = replace(study, subgroups={"half": np.where(np.arange(N) % 1000 < 500, "heavy", "light")})
-    tables = [subgroup_tables(study, [each], 0.95)[0] for each in (scored, replace(scored, shortfall=None))]
+    cohort, scored = heavy_subjects_without_events()
+    cohort = replace(cohort, subgroups={"half": np.where(np.arange(N) % 1000 < 500, "heavy", "light")})
+    tables = [subgroup_tables(cohort, [each], 0.95)[0] for each in (scored, replace(scored, shortfall=None))]
     widening = (tables[0].std_error / tables[1].std_error)["half", :, "total"]
     assert widening["heavy"] > 2
     assert widening["light"] == pytest.approx(1, abs=0.01)

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.settings import Calibration, Repeats
-from mediencoder.data.block import Block
-from mediencoder.data.study import Study
 from mediencoder.inference.calibration import Balanced, calibrated_scores, tilt
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.records import Predictions, Scored
@@ -29,7 +29,7 @@ def known_world(n, seed=0):
     a = (rng.random(n) < expit(x / 2)).astype(int)
     m = x + 0.6 * a + rng.standard_normal(n)
     y = x + a + 2 * m + a * m + rng.standard_normal(n)
-    study = Study(np.arange(n), a, y, Block.of(x[:, None]), Block.of(m[:, None]))
+    cohort = Cohort(np.arange(n), a, y, Block.of(x[:, None]), Block.of(m[:, None]))
     truth = Predictions(
         propensity=two(expit(x / 2)),
         mediator_propensity=two(expit(x / 2 + 0.6 * (m - x) - 0.18)),
@@ -37,16 +37,16 @@ def known_world(n, seed=0):
         nested=np.column_stack([3 * x, 4 * x + 2.8, 4 * x + 1, 3 * x + 1.2]),
         response=np.ones(n),
     )
-    return study, truth, x, m
+    return cohort, truth, x, m
 
 
 @given(st.integers(0, 10_000))
 def test_scores_equal_the_published_formulas(seed):
-    study, fit, *_ = known_world(20, seed)
+    cohort, fit, *_ = known_world(20, seed)
     fit = replace(fit, nested=fit.nested + np.random.default_rng(seed).standard_normal((20, 4)))
-    scores = influence_scores(study, fit).scores
+    scores = influence_scores(cohort, fit).scores
     for i in range(20):
-        a, y, pi, rho = study.treatment[i], study.outcome[i], fit.propensity[i, 1], fit.mediator_propensity[i, 1]
+        a, y, pi, rho = cohort.treatment[i], cohort.outcome[i], fit.propensity[i, 1], fit.mediator_propensity[i, 1]
         (mu0, mu1), (m00, m11, mu10, mu01) = fit.outcome[i], fit.nested[i]
         pi2 = (1 - rho) / rho * pi / (1 - pi)
         longhand = [
@@ -72,21 +72,21 @@ def spoil(fit, x, *names):
     "wrong", [("propensity", "mediator_propensity"), ("outcome", "nested"), ("mediator_propensity", "nested")]
 )
 def test_one_wrong_group_of_nuisances_leaves_the_estimate_right(wrong):
-    study, truth, x, _ = known_world(400_000)
-    assert influence_scores(study, spoil(truth, x, *wrong)).scores.mean(0) == pytest.approx(TRUE_THETA, abs=0.06)
+    cohort, truth, x, _ = known_world(400_000)
+    assert influence_scores(cohort, spoil(truth, x, *wrong)).scores.mean(0) == pytest.approx(TRUE_THETA, abs=0.06)
 
 
 def test_two_wrong_groups_do_not():
-    study, truth, x, _ = known_world(50_000)
-    theta = influence_scores(study, spoil(truth, x, "mediator_propensity", "outcome")).scores.mean(0)
+    cohort, truth, x, _ = known_world(50_000)
+    theta = influence_scores(cohort, spoil(truth, x, "mediator_propensity", "outcome")).scores.mean(0)
     assert abs(theta[2] - TRUE_THETA[2]) > 0.5
 
 
 def test_calibration_repairs_nuisances_that_are_all_wrong_in_its_span():
-    study, truth, x, m = known_world(20_000)
+    cohort, truth, x, m = known_world(20_000)
     wrong = spoil(truth, x, "propensity", "mediator_propensity", "outcome", "nested")
     features = Balanced.of(x[:, None]), Balanced.of(m[:, None])
-    scored = calibrated_scores(study, [wrong], np.zeros(study.n, int), *features, Calibration())
+    scored = calibrated_scores(cohort, [wrong], np.zeros(cohort.n, int), *features, Calibration())
     assert scored.scores.mean(0) == pytest.approx(TRUE_THETA, abs=0.1)
     assert scored.weights.arm.mean(0) == pytest.approx(1)
 
@@ -103,26 +103,26 @@ def test_the_tilt_balances_by_an_exponential_factor(seed):
 
 
 def test_one_split_has_the_textbook_standard_error():
-    study, truth, *_ = known_world(300)
-    scored = influence_scores(study, truth)
+    cohort, truth, *_ = known_world(300)
+    scored = influence_scores(cohort, truth)
     indirect, contrast = scored.scores[:, 1] - scored.scores[:, 2], np.array([0, 1, -1, 0])
-    covariance = combine([scored], study.row_weights, None).covariance
+    covariance = combine([scored], cohort.row_weights, None).covariance
     assert np.sqrt(contrast @ covariance @ contrast) == pytest.approx(indirect.std(ddof=1) / 300**0.5)
 
 
 def test_splits_are_added_only_while_they_disagree():
-    study, truth, *_ = known_world(300)
-    scored, rng = influence_scores(study, truth), np.random.default_rng(0)
+    cohort, truth, *_ = known_world(300)
+    scored, rng = influence_scores(cohort, truth), np.random.default_rng(0)
     noisy = [Scored(scored.scores + 3 * rng.standard_normal((300, 4)), scored.scores, scored.weights) for _ in range(2)]
-    assert splits_wanted(study, [], Repeats()) == 2
-    assert splits_wanted(study, [scored, scored], Repeats()) == 2
-    assert splits_wanted(study, noisy, Repeats()) > 2
-    assert splits_wanted(study, noisy, Repeats(most=3)) == 3
+    assert splits_wanted(cohort, [], Repeats()) == 2
+    assert splits_wanted(cohort, [scored, scored], Repeats()) == 2
+    assert splits_wanted(cohort, noisy, Repeats()) > 2
+    assert splits_wanted(cohort, noisy, Repeats(most=3)) == 3
 
 
 def test_imputed_values_widen_the_interval_and_leave_the_estimate():
-    study, truth, *_ = known_world(300)
-    scored = influence_scores(study, truth)
-    widened = with_imputation_noise(replace(study, counts={"values_drawn": {"mediators": 30}}), scored)
+    cohort, truth, *_ = known_world(300)
+    scored = influence_scores(cohort, truth)
+    widened = with_imputation_noise(replace(cohort, counts={"values_drawn": {"mediators": 30}}), scored)
     assert np.array_equal(widened.scores, scored.scores)
     assert widened.inflated.var(0) == pytest.approx(1.2 * scored.inflated.var(0))

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mediencoder.data.block import Block
-from mediencoder.data.study import Study
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.inference.screen import q_values, screen
 
 
@@ -19,11 +19,11 @@ def draw(seed, n=400, q=120, arms=2):
     own[:, :22] += 0.8 * (a == arms - 1)[:, None]
     m = own + factors @ rng.normal(size=(2, q)) + x[:, :1]
     y = own[:, [0, 1, 22, 23, 24]].sum(1) + factors[:, 0] + x[:, 0] + a + rng.normal(size=n)
-    return Study(np.arange(n), a, y, Block.of(x), Block.of(m), levels=tuple("abc"[:arms])), factors
+    return Cohort(np.arange(n), a, y, Block.of(x), Block.of(m), levels=tuple("abc"[:arms])), factors
 
 
-def run(study, factors):
-    return screen(study, study.covariates.columns().astype(float), factors, np.nan_to_num(study.outcome))
+def run(cohort, factors):
+    return screen(cohort, cohort.covariates.columns().astype(float), factors, np.nan_to_num(cohort.outcome))
 
 
 def named(table):
@@ -31,16 +31,16 @@ def named(table):
 
 
 def test_links_of_a_narrow_block_are_weighted_least_squares_coefficients():
-    study, _ = draw(0, q=30)
-    weights = np.random.default_rng(1).uniform(0.2, 1.8, study.n)
-    table = run(replace(study, weights=weights / weights.mean()), None)
-    m, root = study.mediators.columns().astype(float), np.sqrt(weights)[:, None]
+    cohort, _ = draw(0, q=30)
+    weights = np.random.default_rng(1).uniform(0.2, 1.8, cohort.n)
+    table = run(replace(cohort, weights=weights / weights.mean()), None)
+    m, root = cohort.mediators.columns().astype(float), np.sqrt(weights)[:, None]
     m /= np.sqrt(np.diag(np.cov(m.T, aweights=weights, ddof=0)))
-    base = np.column_stack([study.treatment, np.ones(study.n), study.covariates.columns()])
+    base = np.column_stack([cohort.treatment, np.ones(cohort.n), cohort.covariates.columns()])
     assert table.treatment_link.to_numpy() == pytest.approx(
         np.linalg.lstsq(base * root, m * root, None)[0][0], abs=1e-4
     )
-    slopes = np.linalg.lstsq(np.hstack([m, base]) * root, study.outcome * root[:, 0], None)[0][:30]
+    slopes = np.linalg.lstsq(np.hstack([m, base]) * root, cohort.outcome * root[:, 0], None)[0][:30]
     assert table.outcome_link.to_numpy() == pytest.approx(slopes, abs=1e-4)
 
 
@@ -61,25 +61,25 @@ def test_several_arms_have_a_link_each():
 
 
 def test_copies_of_a_subject_in_one_cluster_add_no_evidence():
-    study, factors = draw(0)
-    rows = np.repeat(np.arange(study.n), 4)
-    alone, clustered = run(study, factors), run(replace(study.take(rows), clusters=rows), factors[rows])
+    cohort, factors = draw(0)
+    rows = np.repeat(np.arange(cohort.n), 4)
+    alone, clustered = run(cohort, factors), run(replace(cohort.take(rows), clusters=rows), factors[rows])
     assert np.abs(clustered.p_value - alone.p_value).max() < 0.05
-    assert named(clustered) == {0, 1} != named(run(study.take(rows), factors[rows]))
+    assert named(clustered) == {0, 1} != named(run(cohort.take(rows), factors[rows]))
 
 
 def test_slabs_do_not_change_the_answer(monkeypatch):
-    study, factors = draw(0, q=300)
-    whole = run(study, factors)
+    cohort, factors = draw(0, q=300)
+    whole = run(cohort, factors)
     monkeypatch.setattr(Block, "slabs", lambda _: (slice(start, start + 60) for start in range(0, 300, 60)))
-    pd.testing.assert_frame_equal(run(study, factors), whole, atol=1e-4)
+    pd.testing.assert_frame_equal(run(cohort, factors), whole, atol=1e-4)
 
 
 def test_copied_columns_and_missing_outcomes_leave_no_gap():
-    study, _ = draw(0, q=30)
-    m = np.column_stack([study.mediators.columns(), study.mediators.columns()[:, 5], study.treatment])
-    outcome = np.where(np.arange(study.n) % 7 == 0, np.nan, study.outcome)
-    table = run(replace(study, mediators=Block.of(m), outcome=outcome), None)
+    cohort, _ = draw(0, q=30)
+    m = np.column_stack([cohort.mediators.columns(), cohort.mediators.columns()[:, 5], cohort.treatment])
+    outcome = np.where(np.arange(cohort.n) % 7 == 0, np.nan, cohort.outcome)
+    table = run(replace(cohort, mediators=Block.of(m), outcome=outcome), None)
     assert np.isfinite(table.to_numpy()).all()
     assert list(table.p_value[[5, 30, 31]]) == [1, 1, 1]
 

@@ -3,9 +3,9 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import BayesianRidge, LogisticRegression
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import settings_from
-from mediencoder.data.block import Block
-from mediencoder.data.study import Study
 from mediencoder.nuisance.learner import Learner
 from mediencoder.nuisance.penalised import penalised_fit
 from mediencoder.nuisance.task import Features, Task
@@ -13,7 +13,7 @@ from mediencoder.nuisance.task import Features, Task
 N = 600
 X = np.random.default_rng(0).standard_normal((N, 24))
 NOISE, UNIFORM = np.random.default_rng(1).standard_normal(N), np.random.default_rng(2).random(N)
-STUDY = Study(np.arange(N), np.arange(N) % 2, NOISE, Block.of(X), Block.of(X))
+STUDY = Cohort(np.arange(N), np.arange(N) % 2, NOISE, Block.of(X), Block.of(X))
 ROWS = np.arange(450)
 
 

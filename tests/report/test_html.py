@@ -10,44 +10,44 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from mediencoder import pipeline
+from mediencoder import load_result, pipeline
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import settings_from
 from mediencoder.config.simulate import Simulate
-from mediencoder.data.block import Block
 from mediencoder.errors import InputError
 from mediencoder.report.figures import FIGURES
+from mediencoder.result import as_result
 from mediencoder.results.build import build_result
-from mediencoder.results.store import load_result
 from mediencoder.simulation.designs import simulate
 
 MARKUP, MATH, CONTROL = "<i id=x>a</i>", r"$\oops{$", "\x1b[31m[b]\u202e"
 
 
-def analyse(study, **settings):
+def analyse(cohort, **settings):
     settings = settings_from({"repeats": 1, "nuisance": {"ensemble": 0}} | settings)
-    return build_result(study, settings.model_dump(mode="json"), pipeline.run(study, settings))
+    return as_result(build_result(cohort, settings.model_dump(mode="json"), pipeline.run(cohort, settings)))
 
 
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
     """A saved result with poor overlap, subgroups and a binary outcome, in which every name is troublesome."""
-    study = simulate(Simulate(design="subgroups", n=240, q=60, outcome="binary", strength=12), 0).study
+    cohort = simulate(Simulate(design="subgroups", n=240, q=60, outcome="binary", strength=12), 0).cohort
 
     def renamed(block):
         return Block(block.source, [f"{(MARKUP, MATH, CONTROL, '葡萄糖')[j % 4]}{j}" for j in range(block.shape[1])])
 
-    study = replace(
-        study,
-        ids=np.array([f"{MARKUP}{k}" for k in range(study.n)]),
-        covariates=renamed(study.covariates),
-        mediators=renamed(study.mediators),
+    cohort = replace(
+        cohort,
+        ids=np.array([f"{MARKUP}{k}" for k in range(cohort.n)]),
+        covariates=renamed(cohort.covariates),
+        mediators=renamed(cohort.mediators),
         levels=(f"_{MATH}", MARKUP),
-        subgroups={MARKUP: np.char.add(study.subgroups["sex"], CONTROL)},
+        subgroups={MARKUP: np.char.add(cohort.subgroups["sex"], CONTROL)},
         treatment_name=MATH + CONTROL,
         outcome_name=f"</title>{MARKUP}",
     )
     folder = tmp_path_factory.mktemp("awkward")
-    analyse(study, representation={"training": {"epochs": 1, "steps_per_epoch": 2}}).save(folder)
+    analyse(cohort, representation={"training": {"epochs": 1, "steps_per_epoch": 2}}).save(folder)
     return folder
 
 
@@ -96,8 +96,8 @@ def test_figures_are_available_by_name(awkward):
 
 
 def test_several_arms_one_mediator_and_no_covariates_make_a_report(tmp_path):
-    study = simulate(Simulate(design="arms", n=300, q=1), 0).study
-    analyse(replace(study, covariates=Block.of(np.empty((300, 0))))).save(tmp_path)
+    cohort = simulate(Simulate(design="arms", n=300, q=1), 0).cohort
+    analyse(replace(cohort, covariates=Block.of(np.empty((300, 0))))).save(tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert page.count('class="answer"') == 2
     assert "simultaneous" in page

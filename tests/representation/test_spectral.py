@@ -4,8 +4,8 @@ from scipy.linalg import subspace_angles
 from scipy.stats import spearmanr
 from sklearn.decomposition import PCA
 
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.settings import Spectral
-from mediencoder.data.block import Block
 from mediencoder.representation import slabs
 from mediencoder.representation.curves import factors_of
 from mediencoder.representation.slabs import Standardised

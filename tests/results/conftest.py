@@ -4,6 +4,7 @@ import pytest
 
 from mediencoder.config.loading import settings_from
 from mediencoder.config.simulate import Simulate
+from mediencoder.result import as_result
 from mediencoder.results.build import build_result
 from mediencoder.simulation.designs import simulate
 
@@ -15,16 +16,16 @@ def fitted():
     """The arguments of `build_result` for a study, fitted without networks unless `settings` ask for them."""
     from mediencoder import pipeline
 
-    def fit(study, **settings):
+    def fit(cohort, **settings):
         settings = settings_from(NO_NETWORKS | settings)
-        return study, settings.model_dump(mode="json"), pipeline.run(study, settings)
+        return cohort, settings.model_dump(mode="json"), pipeline.run(cohort, settings)
 
     return fit
 
 
 @pytest.fixture(scope="session")
 def analysed(fitted):
-    return lambda study, **settings: build_result(*fitted(study, **settings))
+    return lambda cohort, **settings: as_result(build_result(*fitted(cohort, **settings)))
 
 
 @pytest.fixture(scope="session")

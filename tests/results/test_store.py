@@ -10,19 +10,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mediencoder import load_result
 from mediencoder.errors import InputError
 from mediencoder.report import saving
+from mediencoder.result import as_result
 from mediencoder.results.build import build_result
 from mediencoder.results.csv_tables import read_table, write_table
-from mediencoder.results.store import load_result, write_result
+from mediencoder.results.store import write_result
 
 
 @pytest.fixture(scope="module")
 def result(fitted, simulated):
     truth = simulated("subgroups", n=200, q=60)
-    study, config, fit = fitted(truth.study, representation={"training": {"epochs": 1, "steps_per_epoch": 2}})
+    cohort, config, fit = fitted(truth.cohort, representation={"training": {"epochs": 1, "steps_per_epoch": 2}})
     resamples = fit.estimates.theta + np.random.default_rng(0).normal(size=(20, 4))
-    return build_result(study, config, fit, truth.truth, resamples)
+    return as_result(build_result(cohort, config, fit, truth.truth, resamples))
 
 
 @pytest.fixture

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import settings_from
-from mediencoder.data.block import Block
-from mediencoder.data.study import Study
 from mediencoder.runs.bootstrap import bootstrap, resample
-from mediencoder.runs.runner import ResumingRunner
+from mediencoder.runs.resuming import ResumingRunner
 
 NO_NETWORKS = {"representation": {"method": "none"}, "nuisance": {"ensemble": 0}}
 
@@ -20,13 +20,13 @@ def trial(n, treated):
     mediator = treatment + rng.normal(size=n)
     outcome = mediator + treatment + rng.normal(size=n)
     blocks = Block.of(rng.normal(size=(n, 2))), Block.of(mediator[:, None])
-    return Study(np.arange(n).astype(str), treatment, outcome, *blocks)
+    return Cohort(np.arange(n).astype(str), treatment, outcome, *blocks)
 
 
 @given(st.integers(0, 1000), st.sampled_from([1, 4]))
 def test_clusters_are_drawn_whole_and_their_copies_share_a_number(seed, size):
-    study = replace(trial(40, 20), clusters=None if size == 1 else np.arange(40) // size)
-    sample = resample(study, np.random.default_rng(seed))
+    cohort = replace(trial(40, 20), clusters=None if size == 1 else np.arange(40) // size)
+    sample = resample(cohort, np.random.default_rng(seed))
     original = sample.ids.astype(int)
     assert sample.n == 40
     assert np.array_equal(sample.clusters[:, None] == sample.clusters, original[:, None] // size == original // size)
@@ -34,13 +34,13 @@ def test_clusters_are_drawn_whole_and_their_copies_share_a_number(seed, size):
 
 
 def test_the_spread_is_that_of_a_difference_in_means_and_resuming_changes_nothing(tmp_path):
-    study = trial(300, 150)
+    cohort = trial(300, 150)
     few, many = (settings_from({**NO_NETWORKS, "bootstrap": {"resamples": count}}) for count in (3, 30))
-    first = bootstrap(study, few, ResumingRunner(1))
-    bootstrap(study, few, ResumingRunner(2, tmp_path))
-    thetas = bootstrap(study, many, ResumingRunner(2, tmp_path))
+    first = bootstrap(cohort, few, ResumingRunner(1))
+    bootstrap(cohort, few, ResumingRunner(2, tmp_path))
+    thetas = bootstrap(cohort, many, ResumingRunner(2, tmp_path))
     assert np.array_equal(thetas[:3], first)
-    treated, control = study.outcome[:150], study.outcome[150:]
+    treated, control = cohort.outcome[:150], cohort.outcome[150:]
     error = np.sqrt((treated.var() + control.var()) / 150)
     total = thetas[:, 1] - thetas[:, 0]
     assert total.std() == pytest.approx(error, rel=0.35)

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from mediencoder.cli import main
-from mediencoder.runs import runner
+from mediencoder.runs import resuming as runner
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks and POSIX signals")
 

@@ -53,7 +53,7 @@ def test_truth_is_the_mean_of_the_papers_equations_written_out(design):
         )
         y = np.sin(5 * f_x) @ model.beta[a] + np.log1p(np.exp(f_x @ model.kappa[a])) + f_m * f_x * f_x @ model.gamma[a]
         assert_mean(y + rng.standard_normal(n), truth[f"theta_{a}{b}"])
-    assert_mean(simulate(small(design=design, n=20_000), 1).study.treatment, expit(f_x @ model.alpha).mean())
+    assert_mean(simulate(small(design=design, n=20_000), 1).cohort.treatment, expit(f_x @ model.alpha).mean())
 
 
 @pytest.mark.parametrize("values", VARIANTS, ids=str)
@@ -94,17 +94,17 @@ def test_single_column_designs_give_the_product_of_coefficients(design):
 
 def test_the_active_columns_are_those_that_treatment_moves():
     simulated = simulate(small(design="sparse", q=20, n=40_000), 0)
-    study = simulated.study
-    regressors = np.column_stack([study.treatment, np.ones(study.n), study.covariates.columns()])
-    moved = np.linalg.lstsq(regressors, study.mediators.columns(), rcond=None)[0][0]
-    assert {name for name, shift in zip(study.mediators.names, moved, strict=True) if shift > 0.15} == simulated.active
+    cohort = simulated.cohort
+    regressors = np.column_stack([cohort.treatment, np.ones(cohort.n), cohort.covariates.columns()])
+    moved = np.linalg.lstsq(regressors, cohort.mediators.columns(), rcond=None)[0][0]
+    assert {name for name, shift in zip(cohort.mediators.names, moved, strict=True) if shift > 0.15} == simulated.active
 
 
 @pytest.mark.parametrize("design", ["cubic", "arms"])
 def test_truth_has_every_row_of_the_effects_table(design):
     simulated = simulate(small(design=design), 0)
     spread = np.eye(len(simulated.theta))
-    table = effects_table(Estimates(simulated.theta, spread, spread, np.inf), simulated.study.levels, 0.95)
+    table = effects_table(Estimates(simulated.theta, spread, spread, np.inf), simulated.cohort.levels, 0.95)
     assert simulated.truth == pytest.approx(table["estimate"].to_dict())
 
 
@@ -117,7 +117,7 @@ def test_null_is_a_design_in_yaml_and_has_no_indirect_effect():
 @settings(max_examples=20)
 @given(st.sampled_from(DESIGNS), st.integers(20, 90), st.integers(3, 9), st.integers(50, 60), st.integers(0, 2**31))
 def test_a_seed_gives_one_data_set_of_the_size_asked_for(design, n, p, q, seed):
-    first, second = (simulate(Simulate(design=design, n=n, p=p, q=q), seed).study for _ in range(2))
+    first, second = (simulate(Simulate(design=design, n=n, p=p, q=q), seed).cohort for _ in range(2))
     assert (first.covariates.shape, first.mediators.shape, first.outcome.shape) == ((n, p), (n, q), (n,))
     assert first.mediators.source.dtype == np.float32
     np.testing.assert_array_equal(first.mediators.source, second.mediators.source)
@@ -130,14 +130,14 @@ def test_a_fixed_mechanism_keeps_its_truth_across_samples_and_sizes():
 
 
 def test_a_rare_outcome_has_its_stated_rate():
-    assert_mean(simulate(small(design="ratio", event_rate=0.05, n=40_000), 0).study.outcome, 0.05)
-    sample = simulate(small(design="case_control", event_rate=0.05), 0).study
+    assert_mean(simulate(small(design="ratio", event_rate=0.05, n=40_000), 0).cohort.outcome, 0.05)
+    sample = simulate(small(design="case_control", event_rate=0.05), 0).cohort
     assert (sample.outcome.mean(), np.average(sample.outcome, weights=sample.weights)) == pytest.approx((0.5, 0.05))
 
 
 def test_clusters_are_treated_whole():
-    study = simulate(small(design="clusters"), 0).study
-    assert set(np.bincount(study.clusters, study.treatment)) == {0, 8}
+    cohort = simulate(small(design="clusters"), 0).cohort
+    assert set(np.bincount(cohort.clusters, cohort.treatment)) == {0, 8}
 
 
 def test_values_go_missing_by_what_is_observed():
@@ -152,13 +152,13 @@ def test_values_go_missing_by_what_is_observed():
 @pytest.mark.parametrize("design", ["cubic", "arms", "clusters", "weights", "dropout", "subgroups", "exact"])
 def test_missing_values_are_imputed_and_leave_the_rest_of_the_design_alone(design):
     complete, imputed = (simulate(small(design=design, q=12, missing=share), 0) for share in (0, 0.1))
-    assert "values_imputed" in [notice.code for notice in imputed.study.notices]
+    assert "values_imputed" in [notice.code for notice in imputed.cohort.notices]
     assert imputed.truth == complete.truth
-    np.testing.assert_array_equal(imputed.study.treatment, complete.study.treatment)
-    np.testing.assert_array_equal(imputed.study.outcome, complete.study.outcome)
-    assert imputed.study.subgroups.keys() == complete.study.subgroups.keys()
+    np.testing.assert_array_equal(imputed.cohort.treatment, complete.cohort.treatment)
+    np.testing.assert_array_equal(imputed.cohort.outcome, complete.cohort.outcome)
+    assert imputed.cohort.subgroups.keys() == complete.cohort.subgroups.keys()
     for name in ("clusters", "weights", "exact") if design != "subgroups" else ():
-        assert (getattr(imputed.study, name) is None) == (getattr(complete.study, name) is None)
+        assert (getattr(imputed.cohort, name) is None) == (getattr(complete.cohort, name) is None)
 
 
 @pytest.mark.parametrize(

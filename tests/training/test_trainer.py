@@ -45,7 +45,7 @@ def test_a_stacked_nuisance_network_equals_the_same_network_alone():
 
 
 def test_a_stacked_autoencoder_equals_the_same_network_alone():
-    inputs = prepare(simulate(Simulate(n=120, p=60, q=60), 0).study, settings_from({}))
+    inputs = prepare(simulate(Simulate(n=120, p=60, q=60), 0).cohort, settings_from({}))
     lambdas = [(0.48, 0.48, 0.04), (0.1, 0.1, 0.8), (0.5, 0.5, 0.0)]
 
     def codes(chosen):

@@ -1,0 +1,55 @@
+"""The record of everything that was done to the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mediencoder.errors import InputError, Notice
+from mediencoder.phrases import counted, some
+
+
+@dataclass
+class Ledger:
+    """Which rows are still in, and the notices and counts so far."""
+
+    ids: np.ndarray
+    kept: np.ndarray
+    notices: list[Notice] = field(default_factory=list)
+    flow: list[tuple[str, int]] = field(default_factory=list)
+    counts: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def opened(cls, ids: np.ndarray) -> "Ledger":
+        """A ledger in which every row is in."""
+        sections = "rows_dropped", "columns_dropped", "values_missing", "values_imputed", "read_as"
+        counts: dict[str, Any] = {section: {} for section in sections}
+        return cls(ids, np.ones(len(ids), bool), flow=[("Rows read", len(ids))], counts=counts)
+
+    def warn(self, code: str, message: str) -> None:
+        self.notices.append(Notice(code, message))
+
+    def count(self, section: str, key: str, number: int) -> None:
+        entries = self.counts.setdefault(section, {})
+        entries[key] = entries.get(key, 0) + int(number)
+
+    def drop_rows(self, mask: np.ndarray, reason: str, advice: str = "") -> None:
+        """Drop the rows in `mask`. `reason` completes "rows ...", as in "without a treatment"."""
+        dropped = self.ids[mask & self.kept]
+        if not len(dropped):
+            return
+        self.kept &= ~mask
+        if not self.kept.any():
+            raise InputError(f"No row is left after dropping {counted(len(dropped), 'row')} {reason}.{advice}")
+        self.count("rows_dropped", reason, len(dropped))
+        self.flow.append((f"After dropping rows {reason}", int(self.kept.sum())))
+        self.warn("rows_dropped", f"Dropped {counted(len(dropped), 'row')} {reason}: {some(sorted(dropped))}.{advice}")
+
+    def drop_columns(self, names: Sequence[str], role: str, source: str, reason: str) -> None:
+        """Record columns that are left out. `reason` completes "columns ...", as in "with one value"."""
+        if names:
+            self.count("columns_dropped", f"{role} {reason}", len(names))
+            self.warn(
+                "columns_dropped", f"Dropped {counted(len(names), 'column')} of {source} {reason}: {some(names)}."
+            )

@@ -1,0 +1,1 @@
+"""The covariate and mediator matrices: cleaning, transforming and reading them in slabs."""

@@ -1,0 +1,1 @@
+"""Reading single columns as a treatment, an outcome or a part of the design."""

@@ -1,1 +1,0 @@
-"""From a researcher's files or arrays to a checked Study."""

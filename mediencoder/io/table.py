@@ -1,0 +1,198 @@
+"""One input as it was read: a matrix of numbers, and the text of the columns that need it."""
+
+import fnmatch
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mediencoder.errors import InputError, Notice
+from mediencoder.io.cells import Notation, as_id, spelled, tidy
+from mediencoder.io.limits import check_memory, check_shape
+from mediencoder.phrases import nearest, some
+
+
+def _loose(name: str) -> str:
+    """A name without its case, spaces and the dots that R puts in their place."""
+    return re.sub(r"[\s._]+", " ", tidy(name).casefold())
+
+
+@dataclass
+class Table:
+    """Rows by named columns. `source` names it in messages."""
+
+    source: str
+    names: list[str]
+    values: np.ndarray
+    """Shape (rows, columns); NaN where a cell is missing or text. It may be a memory map."""
+    text: dict[int, np.ndarray] = field(default_factory=dict)
+    """The cells of some columns as written, empty where missing."""
+    stray: dict[int, tuple[int, str]] = field(default_factory=dict)
+    """For each column with text in it, the first such row and cell."""
+    factors: set[int] = field(default_factory=set)
+    """Columns that their format marks as categories."""
+    labels: np.ndarray | None = None
+    """Row names that are stored apart from the columns."""
+    named: bool = True
+    """False where `names` are only positions."""
+    notices: list[Notice] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return dict(zip(self.names, range(len(self.names)), strict=True))
+
+    def check_names(self) -> None:
+        """Refuse repeated column names."""
+        if self.named and len(self._positions) < len(self.names):
+            repeated = [name for name, count in Counter(self.names).items() if count > 1 and name]
+            if repeated:
+                raise InputError(
+                    f"{self.source} has duplicate column names: {some(repeated)}. Give each its own name, "
+                    "or set `skip` if the names are on a later line."
+                )
+
+    def find(self, name: str) -> int | None:
+        """The position of a column, forgiving case and spacing where only one column fits."""
+        if (position := self._positions.get(tidy(name))) is not None:
+            return position
+        wanted = _loose(name)
+        close = [j for j, other in enumerate(self.names) if _loose(other) == wanted]
+        return close[0] if len(close) == 1 else None
+
+    def position(self, name: str, key: str) -> int:
+        """The position of the column that the config key `key` names."""
+        if (position := self.find(name)) is None:
+            raise InputError(
+                f"{self.source} has no column {name!r}, which `{key}` names.{nearest(name, self.names)} "
+                f"Its columns are {some(self.names, 12)}."
+            )
+        return position
+
+    def matching(self, pattern: str, key: str) -> list[int]:
+        """The positions of the columns with that name, or else of those that fit it as a pattern."""
+        if tidy(pattern) in self._positions or not any(mark in pattern for mark in "*?["):
+            return [self.position(pattern, key)]
+        for flags in (re.NOFLAG, re.IGNORECASE):
+            fits = re.compile(fnmatch.translate(pattern), flags).match
+            if found := [j for j, name in enumerate(self.names) if name and fits(name)]:
+                return found
+        return [self.position(pattern, key)]
+
+    def cells(self, column: int) -> np.ndarray:
+        """A column as text, empty where missing."""
+        if column in self.text:
+            return self.text[column]
+        return np.array([spelled(value) for value in self.numbers(column)], object)
+
+    def ids(self, column: int | None) -> np.ndarray:
+        """A column as ids. For None, the row labels, or else the rows' positions."""
+        if column is not None:
+            return as_ids(self.cells(column))
+        return as_ids(range(len(self))) if self.labels is None else self.labels
+
+    def numbers(self, column: int, cure: str = "") -> np.ndarray:
+        """A column as float64. Text in it is an error, whose message ends with `cure`."""
+        if column in self.stray:
+            row, cell = self.stray[column]
+            if re.fullmatch(r"[-+\d., ]*\d[.,]\d[\d.,]*", cell):
+                cure = "If that is a number, set the file's `decimal` to '.' or ','."
+            elif row == 0:
+                cure = f"If that row holds units, delete it. {cure}"
+            raise InputError(
+                f"{self.where(column)} should hold numbers, but {self.row_name(row)} has the text {cell[:60]!r}. "
+                f"Correct it, or list it under the file's `missing_values` if it means missing. {cure}".strip()
+            )
+        return np.asarray(self.values[:, column], np.float64)
+
+    def where(self, column: int) -> str:
+        """A column's place, for a message."""
+        return self.source if self.names[column] == self.source else f"{self.source}, column {self.names[column]!r}"
+
+    def row_name(self, row: int) -> str:
+        """A row's place, for a message."""
+        return f"data row {row + 1}" if self.labels is None else f"the row of {self.labels[row]!r}"
+
+    def fill(self, column: int, cells: Sequence[str], notation: Notation, keep: bool = False) -> None:
+        """Set a column from its text, which is stored if some of it isn't numbers, or if `keep`."""
+        array = pa.array(cells, pa.string())
+        numbers, is_text = notation.numbers(array)
+        with np.errstate(over="ignore"):
+            self.values[:, column] = numbers
+        if is_text.any():
+            row = int(is_text.argmax())
+            self.stray[column] = row, tidy(cells[row])
+        if keep or column in self.stray:
+            self.text[column] = notation.words(array)
+
+    def blank(self, notation: Notation) -> None:
+        """Set the numbers that stand for missing to NaN."""
+        for code in notation.codes:
+            self.values = np.where(self.values == code, np.nan, self.values)
+
+
+def as_ids(values: Iterable[object]) -> np.ndarray:
+    """Stored values as ids."""
+    return np.array([as_id(tidy(spelled(value))) for value in values], object)
+
+
+def from_frame(frame: pd.DataFrame, source: str, notation: Notation) -> Table:
+    """A data frame as a table. Its index becomes the row labels unless it only counts rows."""
+    check_shape(len(frame), frame.shape[1], source)
+    names = [tidy(spelled(name)) for name in frame.columns]
+    kinds = list(frame.dtypes)
+    labels = None if frame.index.equals(pd.RangeIndex(len(frame))) else as_ids(frame.index)
+    plain = np.array([isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in kinds], bool)
+    if plain.all() and len(set(kinds)) == 1:
+        table = Table(source, names, frame.to_numpy(), labels=labels)
+    else:
+        check_memory(16 * frame.size, source)
+        table = Table(source, names, np.empty(frame.shape), labels=labels)
+        table.values[:, plain] = frame.iloc[:, plain].to_numpy(np.float64)
+    for j in np.flatnonzero(~plain).tolist():
+        column = frame.iloc[:, j]
+        if pd.api.types.is_numeric_dtype(kinds[j]) and kinds[j].kind != "c":
+            table.values[:, j] = column.to_numpy(np.float64, na_value=np.nan)
+            continue
+        cells = ["" if absent else spelled(value) for value, absent in zip(column, column.isna(), strict=True)]
+        table.fill(j, cells, notation, keep=True)
+        if isinstance(kinds[j], pd.CategoricalDtype):
+            table.factors.add(j)
+    for j, kind in enumerate(kinds):
+        # Long barcodes are whole numbers that float64 would round into each other.
+        if plain[j] and kind.kind in "iu" and len(frame) and table.values[:, j].max() >= 2**53:
+            table.text[j] = as_ids(frame.iloc[:, j])
+    table.blank(notation)
+    return table
+
+
+def from_array(values: Any, source: str) -> Table:
+    """A vector or a matrix as a table whose columns are named by position. A matrix of numbers isn't copied."""
+    if hasattr(values, "toarray"):
+        check_memory(8 * values.shape[0] * values.shape[-1], source)
+        values = values.toarray()
+    if isinstance(values, str):
+        raise InputError(f"{source} is the text {values!r}. Pass its values, as in `table[{values!r}]`.")
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(float), np.nan)
+    try:
+        values = np.asarray(values)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{source} can't be made an array ({error}). Pass NumPy or pandas data.") from error
+    if values.ndim not in (1, 2) or values.dtype.kind in "cV":
+        raise InputError(f"{source} is {values.dtype} of shape {values.shape}. Pass real values, one row a subject.")
+    values = values[:, None] if values.ndim == 1 else values
+    if values.dtype.kind in "fb" or (values.dtype.kind in "iu" and values.shape[1] > 1):
+        check_shape(len(values), values.shape[1], source)
+        return Table(source, list(map(str, range(values.shape[1]))), values, named=False)
+    table = from_frame(pd.DataFrame(values).infer_objects(), source, Notation())
+    table.named = False
+    return table

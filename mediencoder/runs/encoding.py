@@ -1,0 +1,100 @@
+"""Codes of new subjects, from a run's stored preprocessing, principal axes and encoder weights."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import torch
+
+from mediencoder.cohort.matrix import preprocessing
+from mediencoder.config.loading import allow_imports_from, settings_from
+from mediencoder.config.settings import Settings
+from mediencoder.errors import InputError
+from mediencoder.representation.networks import load_encoder, reads_columns
+from mediencoder.results.findings import Findings
+from mediencoder.training.isolation import seeded
+
+BlockName = Literal["covariates", "mediators"]
+ROWS_AT_ONCE = 1024
+
+
+def encode(result: Findings, covariates: Any, mediators: Any, fold: int, encoder: Any, trust: bool) -> pd.DataFrame:
+    """What `Result.encode` returns."""
+    given: dict[BlockName, Any] = {"covariates": covariates, "mediators": mediators}
+    blocks = {block: values for block, values in given.items() if values is not None}
+    stage = result.config["representation"]
+    if stage["custom"] is not None:
+        raise InputError("A run with representation.custom can't encode new subjects: that stage 1 is not stored.")
+    if stage["method"] == "imavae":
+        raise InputError("A run with method imavae can't encode new subjects: its encoder also reads the treatment.")
+    if not blocks:
+        raise InputError("There is nothing to encode. Give covariates, mediators or both.")
+    if fold not in range(1, len(result.codes) + 1):
+        raise InputError(f"fold must be from 1 to {len(result.codes)}, but {fold!r} was given.")
+    codes = [
+        _block_code(result, block, values, int(fold) - 1, _settings(result, block, int(fold) - 1, encoder, trust))
+        for block, values in blocks.items()
+    ]
+    return _side_by_side(codes, list(blocks.values()))
+
+
+def _settings(result: Findings, block: BlockName, fold: int, encoder: Any, trust: bool) -> Settings:
+    """Stage 1's settings, with the user's encoder only where the caller has given it or vouched for it."""
+    config, key = result.config, f"{block[:-1]}_encoder"
+    named, part = config[key] or config["encoder"], None
+    unused = block not in result._encoding["encoders"][fold] and result._encoding["reductions"][block]["axes"] is None
+    if named and not unused:
+        part = result._own_encoders.get(block) if encoder is None else encoder
+        if part is None and not trust:
+            raise InputError(
+                f"This run encoded the {block} with {named['class_path']!r}, and nothing that a run folder names is "
+                "imported unasked. Pass the class as encoder=, or trust=True if you trust the folder."
+            )
+        if part is None and config.get("import_from"):
+            allow_imports_from(config["import_from"])
+        part = named if part is None else part
+    return settings_from({"representation": config["representation"], key: part}, "encode")
+
+
+def _block_code(result: Findings, block: BlockName, values: Any, fold: int, settings: Settings) -> pd.DataFrame:
+    stored, reduction = result._encoding, result._encoding["reductions"][block]
+    labels = [label for label in result.codes[fold] if label.startswith(block[:-1])]
+    if not labels:
+        raise InputError(f"This run has no code of the {block}. Leave them out.")
+    columns = preprocessing.apply(stored["preprocessing"], block, values)
+    if columns.shape[1] != len(reduction["centre"]):
+        raise InputError(f"The run had {len(reduction['centre'])} {block}, and these have {columns.shape[1]} columns.")
+    code = (columns - reduction["centre"]) / reduction["scale"].astype(np.float32)
+    reads_scores = reduction["axes"] is not None and not reads_columns(block, settings)
+    code = (code @ reduction["axes"] if reads_scores else code).astype(np.float32, copy=False)
+    if (state := stored["encoders"][fold].get(block)) is not None:
+        names = None if reads_scores else bytes(stored["names"][block]).decode().split("\0")
+        with seeded(np.random.default_rng(0)), torch.no_grad():
+            try:
+                network = load_encoder(block, settings, state, code.shape[1], len(labels), names)
+            except RuntimeError as error:
+                raise InputError(
+                    f"The stored weights don't fit this encoder of the {block}. Give the class and arguments that the "
+                    f"run used. {error}"
+                ) from error
+            pieces = [network(piece[None])[0] for piece in torch.from_numpy(code).split(ROWS_AT_ONCE)]
+        code = torch.cat(pieces)[:, : len(labels)].numpy()
+    return pd.DataFrame(code, values.index if isinstance(values, pd.DataFrame | pd.Series) else None, labels)
+
+
+def _side_by_side(codes: list[pd.DataFrame], given: list[Any]) -> pd.DataFrame:
+    """As in `fit`, two pandas inputs are paired by index and anything else by position."""
+    if len(codes) == 1:
+        return codes[0]
+    first, second = codes
+    if len(first) != len(second):
+        raise InputError(
+            f"There are {len(first)} rows of covariates and {len(second)} of mediators. Give one a subject."
+        )
+    indexed = [isinstance(values, pd.DataFrame | pd.Series) for values in given]
+    if all(indexed) and not first.index.equals(second.index):
+        if not (first.index.is_unique and first.index.isin(second.index).all()):
+            raise InputError("The indexes of covariates and mediators differ. Select the same subjects in both.")
+        second = second.loc[first.index]
+    index = first.index if indexed[0] else second.index
+    return pd.concat([first.set_axis(index), second.set_axis(index)], axis=1)
