@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.config.settings import Folds, Settings
+from mediencoder.config.estimator import Folds
+from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError
 
 ROTATION = ((0, 1, 2, 3), (0, 1, 3, 2), (2, 3, 0, 1), (2, 3, 1, 0))

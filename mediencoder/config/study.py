@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
-from mediencoder.config.base import Section
-from mediencoder.config.settings import Share
+from mediencoder.config.base import Section, Share
 
 Name = Annotated[str, Field(min_length=1, max_length=80)]
 Feature = Literal["clusters", "weights", "dropout", "exact", "subgroups", "arms", "log_scale"]

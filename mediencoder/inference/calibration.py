@@ -10,7 +10,7 @@ import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.dependence import cluster_sums
-from mediencoder.config.settings import Calibration
+from mediencoder.config.estimator import Calibration
 from mediencoder.inference.records import Predictions, Scored, Weights, pairs_of
 from mediencoder.inference.scores import score_weights
 from mediencoder.inference.steadying import steadied

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.config.settings import Repeats
+from mediencoder.config.estimator import Repeats
 from mediencoder.inference.effects import contrasts, main_rows
 from mediencoder.inference.estimates import combine, mean_covariance
 from mediencoder.inference.records import Scored

@@ -8,8 +8,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from mediencoder.cohort.cohort import Cohort
+from mediencoder.config.estimator import Nuisance
 from mediencoder.config.parts import instance
-from mediencoder.config.settings import Nuisance
 from mediencoder.errors import InputError
 from mediencoder.nuisance.task import Task
 from mediencoder.training.isolation import seeded

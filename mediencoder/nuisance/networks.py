@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 from torchmetrics import functional as metrics
 
-from mediencoder.config.settings import Nuisance
+from mediencoder.config.estimator import Nuisance
 from mediencoder.nn.stacked import StackedMLP
 from mediencoder.training.data import Batch, Member
 from mediencoder.training.module import StackedModule

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from mediencoder.config.parts import instance
-from mediencoder.config.settings import Lambda
+from mediencoder.config.representation import Lambda
 from mediencoder.errors import InputError
 from mediencoder.nn.stacked import member_state
 from mediencoder.representation.baselines import Autoencoder, IdentifiableVAE, VariationalAutoencoder

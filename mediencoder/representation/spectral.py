@@ -3,7 +3,7 @@
 import numpy as np
 
 from mediencoder.cohort.dependence import effective_rows
-from mediencoder.config.settings import Spectral
+from mediencoder.config.estimator import Spectral
 from mediencoder.fit import Reduction
 from mediencoder.representation.slabs import Standardised
 

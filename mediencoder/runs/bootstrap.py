@@ -8,7 +8,8 @@ import numpy as np
 from mediencoder import pipeline
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import check_splittable
-from mediencoder.config.settings import Repeats, Settings
+from mediencoder.config.estimator import Repeats
+from mediencoder.config.settings import Settings
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.units import Runner, Tree
 from mediencoder.inference.records import pairs_of

@@ -10,7 +10,7 @@ import torch
 from lightning.pytorch import LightningDataModule
 from torch import Tensor
 
-from mediencoder.config.settings import Training
+from mediencoder.config.training import Training
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 from torchmetrics import Metric
 
-from mediencoder.config.settings import Training
+from mediencoder.config.training import Training
 from mediencoder.errors import FitError
 from mediencoder.training.data import Batch, Member, steps_per_epoch
 

@@ -10,7 +10,7 @@ from lightning.pytorch import Trainer
 from lightning.pytorch.accelerators import Accelerator, CUDAAccelerator, MPSAccelerator
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
-from mediencoder.config import settings as config
+from mediencoder.config import training as config
 from mediencoder.config.parts import instance
 from mediencoder.errors import InputError
 from mediencoder.training.data import FoldData, Member, steps_per_epoch

@@ -7,7 +7,8 @@ from mediencoder.cohort import folds
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.dependence import design_effect, effective_rows
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.config.settings import Folds, Settings
+from mediencoder.config.estimator import Folds
+from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError
 
 

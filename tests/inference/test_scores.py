@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.config.settings import Calibration, Repeats
+from mediencoder.config.estimator import Calibration, Repeats
 from mediencoder.inference.calibration import Balanced, calibrated_scores, tilt
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.records import Predictions, Scored

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.config.settings import Calibration
+from mediencoder.config.estimator import Calibration
 from mediencoder.inference.calibration import Balanced, calibrated_scores
 from mediencoder.inference.records import Predictions
 

@@ -5,7 +5,7 @@ from scipy.stats import spearmanr
 from sklearn.decomposition import PCA
 
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.config.settings import Spectral
+from mediencoder.config.estimator import Spectral
 from mediencoder.representation import slabs
 from mediencoder.representation.curves import factors_of
 from mediencoder.representation.slabs import Standardised

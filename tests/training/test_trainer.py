@@ -6,9 +6,10 @@ import pytest
 import torch
 from lightning.pytorch import Callback
 
+from mediencoder.config.estimator import Nuisance
 from mediencoder.config.loading import settings_from
-from mediencoder.config.settings import Nuisance, Trainer, Training
 from mediencoder.config.simulate import Simulate
+from mediencoder.config.training import Trainer, Training
 from mediencoder.errors import InputError
 from mediencoder.nuisance.networks import MeanNetwork
 from mediencoder.representation.coupled import CoupledAutoencoder
