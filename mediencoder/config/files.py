@@ -52,6 +52,17 @@ class Shorthand(Section):
         return value if isinstance(value, str) else value[0] if len(value) == 1 else given
 
 
+class Long(Section):
+    """The columns of a long table, which has one row for each subject and feature."""
+
+    id: Name
+    """The column of the subjects' ids."""
+    feature: Name
+    """The column of the features' names."""
+    value: Name
+    """The column of the measurements."""
+
+
 class Reading(Shorthand):
     """How a file is read. Every key but `file` is needed only where a file is ambiguous."""
 
@@ -67,6 +78,10 @@ class Reading(Shorthand):
     """Lines above the column names."""
     sheet: Name | None = None
     """The sheet of a workbook, or the layer of an `.h5ad` file."""
+    object: Name | None = None
+    """The object of an R workspace, or a part of one: `pheno`, `study$expr`, or an assay such as `se$counts`."""
+    long: Long | None = None
+    """The columns of a long table. Olink's are recognised without it."""
     missing_values: Names = ()
     """Further spellings of missing, such as -999 or `<LOD`."""
 

@@ -80,6 +80,7 @@ def _statistical(path: Path, options: Reading, as_text: Collection[str]) -> Tabl
     for name, labels in about.variable_value_labels.items():
         j = frame.columns.get_loc(name)
         codes = table.values[:, j]
+        table.value_labels[j] = {float(k): tidy(str(v)) for k, v in labels.items() if not isinstance(k, str)}
         if j not in table.stray and set(codes[~np.isnan(codes)]) <= labels.keys():
             table.text[j] = np.array([tidy(str(labels.get(code, ""))) for code in codes], object)
             table.factors.add(j)

@@ -37,6 +37,8 @@ class Table:
     """For each column with text in it, the first such row and cell."""
     factors: set[int] = field(default_factory=set)
     """Columns that their format marks as categories."""
+    value_labels: dict[int, dict[float, str]] = field(default_factory=dict)
+    """For the columns of a Stata, SPSS or SAS file that have them, the label of each code. Some codes may lack one."""
     labels: np.ndarray | None = None
     """Row names that are stored apart from the columns."""
     named: bool = True
