@@ -2,13 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from mediencoder.config.base import Section
 from mediencoder.config.files import Name, Names, Reading, Shorthand, Source, TableFile, as_listed
@@ -44,8 +40,29 @@ class Grouping(Role):
     """Cut a number into several groups at these values. Each belongs to the group below it."""
 
 
-class Treatment(Grouping):
-    """The treatment. A column of 0/1 or yes/no needs only its name."""
+class Located(Reading):
+    """A role whose column may be in a file of its own."""
+
+    file: Name | None = None
+    """The file that holds the column, if the table doesn't. It is joined by id."""
+    id: Name | None = None
+    """The id column of `file`, where it is neither `data.id` nor the first."""
+
+    @model_validator(mode="after")
+    def _reading_needs_a_file(self) -> Self:
+        for key, field in Located.model_fields.items():
+            if self.file is None and getattr(self, key) != field.default:
+                raise ValueError(f"{key} describes a file: give `file` too, or set it under `table`")
+        return self
+
+    @property
+    def source(self) -> Source | None:
+        """The file of its own, as a block would name it."""
+        return Source(**{key: getattr(self, key) for key in Located.model_fields}) if self.file else None
+
+
+class Treatment(Located, Grouping):
+    """The treatment. A column of 0/1 or yes/no, or a dose with many values, needs only its name."""
 
     rules: ClassVar[tuple[str, ...]] = ("above", "at_least", "cuts", "treated", "reference")
 
@@ -55,6 +72,21 @@ class Treatment(Grouping):
     """The levels that count as control; by default all others. Rows in neither list are dropped."""
     reference: Name | None = None
     """Keep every level as an arm, and compare each with this one."""
+    dose: bool | None = None
+    """Read the column as a dose. By default a number with more than 12 values is one."""
+    shift: float | None = None
+    """Ask for the effect of adding this to everyone's dose, in place of the average slope per unit."""
+
+    @model_validator(mode="after")
+    def _a_dose_has_no_arms(self) -> Self:
+        arms = [key for key in (*self.rules, "control") if getattr(self, key) not in (None, ())]
+        if arms and (self.dose or self.shift is not None):
+            raise ValueError(f"{arms[0]} makes arms, and {'dose' if self.dose else 'shift'} asks for a dose; keep one")
+        if self.shift is not None and self.dose is False:
+            raise ValueError("shift needs a dose; remove shift, or dose: false")
+        if self.shift == 0:
+            raise ValueError("a shift of 0 has no effect; leave it out to get the average slope")
+        return self
 
     @model_validator(mode="after")
     def _control_stands_with_treated(self) -> Self:
@@ -63,7 +95,7 @@ class Treatment(Grouping):
         return self
 
 
-class Outcome(Role):
+class Outcome(Located, Role):
     """The outcome. A number, or yes/no, needs only its name."""
 
     rules: ClassVar[tuple[str, ...]] = ("above", "at_least", "event")
@@ -72,6 +104,19 @@ class Outcome(Role):
     """The levels that count as 1."""
     no_event: Names = ()
     """The levels that count as 0; by default all others. Rows in neither list are dropped."""
+
+    time: Name | None = None
+    """For survival: the column of times to the event or to the end of follow-up. `column` then says which it was."""
+    horizon: PositiveFloat | None = None
+    """The time by which risks are compared, in the units of `time`."""
+    competing: Names = ()
+    """The levels that mark a competing event, such as death from another cause; or a 0/1 column that does."""
+
+    @model_validator(mode="after")
+    def _survival_has_times(self) -> Self:
+        if self.time is None and (self.horizon or self.competing):
+            raise ValueError(f"{'horizon' if self.horizon else 'competing'} needs time, each subject's follow-up")
+        return self
 
     @model_validator(mode="after")
     def _no_event_stands_with_event(self) -> Self:
@@ -89,6 +134,12 @@ class Expand(Section):
     """Add the product of every two covariates."""
 
 
+def _alone(value: Any) -> Any:
+    """A list of one name as that name, and an empty one as none."""
+    return next(iter(value), None) if isinstance(value, list | tuple) and len(value) < 2 else value
+
+
+Labels = Annotated[Name | tuple[Name, ...] | None, BeforeValidator(_alone)]
 Sources = Annotated[tuple[Source, ...], BeforeValidator(as_listed)]
 
 
@@ -103,15 +154,21 @@ class Data(Section):
     outcome: Outcome
     covariates: Sources = ()
     """Names or patterns in the table, `{file: ...}`, or a list of both."""
-    mediators: Annotated[Sources, Field(min_length=1)]
-    """The same forms. Several files are set side by side."""
+    mediators: Sources = ()
+    """The same forms. Several files are set side by side. Required, unless there are `layers`."""
+    layers: dict[Name, Annotated[Sources, Field(min_length=1)]] | None = None
+    """In place of `mediators`: named blocks of them, in causal order."""
     exact: Names = ()
     """Covariates in the table that bypass compression. Those named beside a wide block do so anyway."""
     categorical: Names = ()
     """Columns whose numbers are codes of categories, such as a batch."""
     expand: Expand = Expand()
-    clusters: Name | None = None
-    """The column that names each subject's family or site."""
+    clusters: Labels = None
+    """The column that names each subject's family or site. For units numbered within strata, list both columns."""
+    matched: Labels = None
+    """The column that names each row's matched set: twins, siblings, or one subject's periods in a crossover."""
+    imputations: Name | None = None
+    """In a stack of imputed copies of the data, the column that numbers the copies."""
     weights: Name | None = None
     """The column of sampling weights."""
     prevalence: Annotated[float, Field(gt=0, lt=1)] | None = None
@@ -120,6 +177,25 @@ class Data(Section):
     """Baseline columns by which effects are also reported."""
     missing: Missing | None = None
     """The top-level key `missing` may stand here instead."""
+
+    @model_validator(mode="after")
+    def _has_mediators(self) -> Self:
+        if self.mediators and self.layers:
+            raise ValueError("give mediators or layers, and not both; make the mediators one of the layers")
+        if not (self.mediators or self.layers):
+            raise ValueError("mediators is required. Add it, or layers")
+        return self
+
+    @property
+    def blocks_of_mediators(self) -> tuple[Source, ...]:
+        """Every source of mediators, in layers or not."""
+        return self.mediators or tuple(source for layer in (self.layers or {}).values() for source in layer)
+
+    @property
+    def label_columns(self) -> list[str]:
+        """The columns whose cells must be kept as they were written."""
+        single = self.id, self.treatment.column, self.outcome.column, self.outcome.time, self.weights, self.imputations
+        return [*filter(None, single), *as_listed(self.clusters), *as_listed(self.matched), *self.categorical]
 
     def absolute(self, base: Path) -> "Data":
         """The same section with every path made absolute, relative ones being taken from `base`."""
@@ -131,4 +207,6 @@ class Data(Section):
             )
 
         blocks = {key: tuple(map(moved, getattr(self, key))) for key in ("covariates", "mediators")}
-        return self.model_copy(update={"table": moved(self.table), **blocks})
+        layers = self.layers and {name: tuple(map(moved, layer)) for name, layer in self.layers.items()}
+        single = {key: moved(getattr(self, key)) for key in ("table", "treatment", "outcome")}
+        return self.model_copy(update={**single, **blocks, "layers": layers})
