@@ -1,5 +1,5 @@
 # Coverage and error of the default recipe, beside the oracle and a cheap rival.
-# The planted designs read the public data that configs/yachida.yaml and configs/qmdiab.yaml name.
+# The planted designs and qmdiab read the public data that configs/yachida.yaml and configs/qmdiab.yaml name.
 output: experiments/results/accuracy
 replications: 100
 mechanism: per_replication
@@ -13,4 +13,16 @@ designs:
   - {design: sparse_confounding, n: 600}
   - {design: planted, name: planted_yachida, config: ../configs/yachida.yaml}
   - {design: planted, name: planted_qmdiab, config: ../configs/qmdiab.yaml}
+  - factors_seen
+  - network
+  - counts
+  - small_arm
+  - small_arm_plain
+  - weak
+  - moderate
+  - faint
+  - large_steps
+  - {design: qmdiab, config: ../configs/qmdiab.yaml}
+  - loud_factors
+  - {design: clusters, name: few_treated_clusters, n: 320, treated: 0.125}
 methods: [default, pca_ridge]

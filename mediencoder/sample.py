@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from mediencoder.config.loading import parse
 from mediencoder.config.simulate import Simulate
 from mediencoder.execution.caller import caller_undisturbed
 from mediencoder.simulation import designs
+from mediencoder.simulation.simulated import fit_arguments
 
 
 @dataclass(frozen=True)
@@ -19,9 +17,10 @@ class Sample:
     data: dict[str, Any]
     """The arguments of `MediEncoder.fit`: `covariates`, `treatment`, `mediators`, `outcome` and any the design adds."""
     truth: dict[str, float]
-    """The true value of each effect, by its row in `Result.effects`."""
+    """The true value of each effect, by its row in `Result.effects`. A layer's share is `indirect:NAME`, and an effect
+    on the restricted mean is `EFFECT:restricted_mean`."""
     oracle: dict[str, float]
-    """The estimates of an analyst who knows the hidden factors and the true nuisance functions."""
+    """The estimates of an analyst who knows what acts: scores under the true nuisances, or least squares."""
 
 
 def simulate(design: str, *, seed: int = 0, **options: Any) -> Sample:
@@ -43,19 +42,4 @@ def simulate(design: str, *, seed: int = 0, **options: Any) -> Sample:
     """
     with caller_undisturbed():
         simulated = designs.simulate(parse(Simulate, {"design": design, **options}, "simulate"), seed)
-    cohort = simulated.cohort
-    optional = {
-        "clusters": cohort.clusters,
-        "weights": cohort.weights,
-        "exact": cohort.exact and np.array(cohort.exact.columns()),
-        "subgroups": pd.DataFrame(cohort.subgroups) if cohort.subgroups else None,
-        "reference": 0 if len(cohort.levels) > 2 else None,
-    }
-    data = {
-        "covariates": np.array(cohort.covariates.columns()),
-        "treatment": cohort.treatment,
-        "mediators": np.array(cohort.mediators.columns()),
-        "outcome": cohort.outcome,
-        **{name: value for name, value in optional.items() if value is not None},
-    }
-    return Sample(data, dict(simulated.truth), dict(simulated.oracle))
+    return Sample(fit_arguments(simulated.cohort), simulated.truth, simulated.oracle)

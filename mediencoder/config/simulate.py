@@ -1,39 +1,18 @@
 """The `simulate:` section, which stands in place of `data`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, field_validator, model_validator
+from pydantic import Field, FiniteFloat, NonNegativeFloat, NonNegativeInt, PositiveInt, field_validator, model_validator
 
 from mediencoder.config.base import Section
+from mediencoder.config.catalogue import CATALOGUE, Entry
 
-Design = Literal[
-    "linear",
-    "cubic",
-    "smooth",
-    "null",
-    "wavelet",
-    "sparse",
-    "diffuse",
-    "sparse_confounding",
-    "planted",
-    "ratio",
-    "arms",
-    "clusters",
-    "weights",
-    "case_control",
-    "dropout",
-    "subgroups",
-    "exact",
-]
-_SHAPES = {
-    **dict.fromkeys(("linear", "cubic", "smooth", "null", "wavelet"), (800, 200)),
-    **dict.fromkeys(("sparse", "diffuse"), (8, 1000)),
-    "sparse_confounding": (1000, 200),
-    "exact": (200, 100),
-}
+if TYPE_CHECKING:
+    Design = str
+else:
+    Design = Literal[tuple(CATALOGUE)]
 _MOST_CONFOUNDERS = 5000
-_FEWEST_MEDIATORS = {"sparse": 5, "diffuse": 50}
 
 
 class Simulate(Section):
@@ -42,7 +21,7 @@ class Simulate(Section):
     design: Design = "cubic"
     """The design."""
     n: Annotated[int, Field(ge=20)] | None = None
-    """Subjects; by default 800, or all the rows of a `planted` matrix."""
+    """Subjects; each design has its own default, and one on real data uses all their rows."""
     p: Annotated[int, Field(ge=3)] | None = None
     """Covariate columns; each design has its own default."""
     q: PositiveInt | None = None
@@ -52,15 +31,21 @@ class Simulate(Section):
     strength: NonNegativeFloat = 1.0
     """Multiplies the treatment's effect on the mediators."""
     outcome: Literal["continuous", "binary", "count"] | None = None
-    """Kind of outcome; by default binary in `ratio` and `case_control`, and otherwise continuous."""
+    """Kind of outcome; by default binary in `ratio`, `case_control` and with survival, and else continuous."""
     event_rate: Annotated[float, Field(ge=0.005, le=0.995)] = 0.3
-    """Share of the population with the event, for a binary outcome."""
+    """Share of the population with the event, for a binary outcome; with follow-up, by the horizon."""
     missing: Annotated[float, Field(ge=0, le=0.4)] = 0.0
     """Share of covariate and mediator values that go missing at random."""
     mechanism: NonNegativeInt | None = None
     """Seed of the coefficients and loadings; by default they are drawn afresh with the data."""
     config: str | None = None
-    """For `planted`: the config whose data are used, relative to this file."""
+    """For `planted` and `qmdiab`: the config whose data are used, relative to this file."""
+    treated: Annotated[float, Field(ge=0.01, le=0.99)] | None = None
+    """Share of the population that is treated. In `clusters`, exactly that share of the clusters is."""
+    shift: FiniteFloat | None = None
+    """For a dose: the change in everyone's dose whose effect is asked for, in place of the effect per unit."""
+    competing: Annotated[float, Field(ge=0, le=0.9)] | None = None
+    """For survival: the chance of a competing event by the horizon."""
 
     @field_validator("design", mode="before")
     @classmethod
@@ -69,33 +54,52 @@ class Simulate(Section):
 
     @model_validator(mode="after")
     def _fits_the_design(self) -> "Simulate":
-        if (self.design == "planted") != (self.config is not None):
-            raise ValueError(
-                "design: planted needs config (the file that names your data), and no other design takes it"
-            )
-        if self.design == "planted" and (self.p or self.q):
-            raise ValueError("design: planted takes p and q from your data; remove them")
-        if self.design == "case_control" and self.outcome_kind != "binary":
-            raise ValueError("design: case_control needs a binary outcome; remove outcome")
+        entry, name = self.entry, f"design: {self.design}"
+        real = entry.form == "real"
+        if real and self.config is None:
+            raise ValueError(f"{name} needs config (the file that names your data)")
+        if real and (self.p or self.q):
+            raise ValueError(f"{name} takes p and q from your data; remove them")
+        if entry.fixed_outcome and self.outcome_kind != entry.outcome:
+            raise ValueError(f"{name} needs a {entry.outcome} outcome; remove outcome")
         if "event_rate" in self.model_dump(exclude_defaults=True) and self.outcome_kind != "binary":
             raise ValueError("event_rate is for a binary outcome; add outcome: binary")
-        if self.shape[2] < (fewest := _FEWEST_MEDIATORS.get(self.design, 1)):
-            raise ValueError(f"design: {self.design} has {fewest} active mediators; raise q")
-        if self.design in _FEWEST_MEDIATORS and self.shape[1] > _MOST_CONFOUNDERS:
+        if self.shape[2] < entry.acting:
+            raise ValueError(f"{name} needs at least {entry.acting} mediators; raise q")
+        if entry.all_confound and self.shape[1] > _MOST_CONFOUNDERS:
             raise ValueError(
                 f"every covariate of {self.design} is a confounder, and p may be {_MOST_CONFOUNDERS} at the most"
             )
         return self
 
+    @model_validator(mode="after")
+    def _has_no_idle_key(self) -> "Simulate":
+        entry = self.entry
+        for key, applies, owners in (
+            ("config", entry.form == "real", "planted and qmdiab"),
+            ("treated", entry.form == "law" and self.design != "arms", "two-arm designs such as clusters"),
+            ("shift", entry.dose, "the designs with a simulated dose"),
+            ("competing", entry.follow_up, "survival and dose_survival"),
+        ):
+            if getattr(self, key) is not None and not applies:
+                raise ValueError(f"design: {self.design} takes no {key}, which is for {owners}; remove it")
+        if self.shift == 0:
+            raise ValueError("a shift of 0 has no effect; remove it to ask for the effect per unit")
+        return self
+
+    @property
+    def entry(self) -> Entry:
+        return CATALOGUE[self.design]
+
     @property
     def shape(self) -> tuple[int, int, int]:
-        """n, p and q with the design's defaults. A `planted` design takes its own from the data."""
-        p, q = _SHAPES.get(self.design, (4, 100))
-        return self.n or 800, self.p or p, self.q or q
+        """n, p and q with the design's defaults. A design on real data takes its own from them."""
+        n, p, q = self.entry.shape
+        return self.n or n, self.p or p, self.q or q
 
     @property
     def outcome_kind(self) -> str:
-        return self.outcome or ("binary" if self.design in ("ratio", "case_control") else "continuous")
+        return self.outcome or self.entry.outcome
 
     def absolute(self, base: Path) -> "Simulate":
         """The same, with `config` resolved against the folder `base`."""

@@ -7,7 +7,9 @@ from pydantic import ConfigDict, Field, NonNegativeInt, PositiveInt, field_valid
 from mediencoder.config.base import Section, Share
 
 Name = Annotated[str, Field(min_length=1, max_length=80)]
-Feature = Literal["clusters", "weights", "dropout", "exact", "subgroups", "arms", "log_scale"]
+Feature = Literal[
+    "clusters", "weights", "dropout", "exact", "subgroups", "arms", "log_scale", "dose", "censoring", "matched"
+]
 Effect = Literal[
     "indirect",
     "direct",

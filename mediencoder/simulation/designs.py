@@ -1,8 +1,13 @@
 """From a `simulate:` section to a Cohort with its true effects and its oracle."""
 
-from dataclasses import dataclass, field, replace
+import functools
+import pkgutil
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
@@ -10,55 +15,42 @@ from mediencoder.config.missing import Missing
 from mediencoder.config.simulate import Simulate
 from mediencoder.errors import InputError
 from mediencoder.io.limits import check_memory
-from mediencoder.simulation.law import Link, Mechanism
-from mediencoder.simulation.linear import SEX, SingleColumns, ThreeConfounders
-from mediencoder.simulation.planted import Source, plant, read_source
-from mediencoder.simulation.published import Published
+from mediencoder.simulation.event_times import Study
+from mediencoder.simulation.law import Link, Mechanism, WithShareTreated
+from mediencoder.simulation.linear import SEX
+from mediencoder.simulation.outcomes import with_outcome
+from mediencoder.simulation.paths import Change, Scenario
 from mediencoder.simulation.sampling import draw_subjects, with_gaps
-from mediencoder.simulation.truth import POPULATION, effects_of, oracle_scores, population_points
+from mediencoder.simulation.simulated import Simulated, active_names, blocks_of, fit_arguments
+from mediencoder.simulation.source import Source, read_source
+from mediencoder.simulation.truth import POPULATION, oracle_scores, population_points
 
 _SEXES = {"female": -1, "male": 1}
+_HORIZON, _CENSORED = 5.0, 0.35
 
 
-@dataclass(frozen=True)
-class Simulated:
-    """A simulated study and its answers. Each θ is in the order of `pairs_of`."""
-
-    cohort: Cohort
-    theta: np.ndarray
-    """The population's."""
-    oracle_theta: np.ndarray
-    """What the score estimator finds in this sample, given the hidden factors and the true nuisance functions."""
-    active: frozenset[str] | None = None
-    """Names of the mediators that carry the effect; None where shared factors carry some of it."""
-    subgroups: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
-    """The true and the oracle's θ in each subgroup."""
-
-    @property
-    def truth(self) -> dict[str, float]:
-        """The true value of every row of `effects`."""
-        return effects_of(self.theta, self.cohort.levels)
-
-    @property
-    def oracle(self) -> dict[str, float]:
-        """The oracle's estimate of every row of `effects`."""
-        return effects_of(self.oracle_theta, self.cohort.levels)
+def maker_of(spec: Simulate) -> Callable[..., Any]:
+    """What the catalogue names for the design, with `spec` and its constants bound."""
+    maker = pkgutil.resolve_name(f"mediencoder.simulation.{spec.entry.maker}")
+    return functools.partial(maker, spec, **spec.entry.constants)
 
 
 def mechanism_of(spec: Simulate, rng: np.random.Generator) -> Mechanism:
-    """One draw of the design's coefficients and loadings."""
-    if spec.design in ("linear", "cubic", "smooth", "null", "wavelet"):
-        return Published(spec, rng)
-    return SingleColumns(spec, rng) if spec.design in ("sparse", "diffuse") else ThreeConfounders(spec, rng)
+    """One draw of the coefficients and loadings of a design that has a `Law`."""
+    mechanism = maker_of(spec)(rng)
+    if spec.treated is None:
+        return mechanism
+    return WithShareTreated(mechanism, spec.treated, population_points(mechanism.dimension))
 
 
 def check_size(spec: Simulate) -> None:
     """Refuse a design that this machine's memory can't hold."""
     n, p, q = spec.shape
-    # Two float32 copies of the blocks, the hidden values, and the population where covariates are confounders.
-    population = 3 * 8 * POPULATION * p if spec.design in ("sparse", "diffuse") else 0
+    # Two float32 copies of the blocks and the hidden values. Where covariates are confounders, also the population and
+    # their pull on each mediator.
+    confounding = 8 * p * (3 * POPULATION + 2 * q) if spec.entry.all_confound else 0
     try:
-        check_memory(8 * (n + 30) * (p + q + 100) + population, spec.design)
+        check_memory(8 * (n + 30) * (p + q + 100) + confounding, spec.design)
     except InputError:
         raise InputError(f"simulate: n = {n}, p = {p} and q = {q} need more memory than is free. Lower them.") from None
 
@@ -75,21 +67,21 @@ def simulate(spec: Simulate, seed: int, missing: Missing | None = None, source: 
     missing
         What to do about the values that `spec.missing` removes.
     source
-        The real data of a `planted` design, if they have been read already.
+        The real data that `spec.config` names, if they have been read already.
     """
     mechanism_rng = np.random.default_rng([0, seed if spec.mechanism is None else spec.mechanism])
     rng = np.random.default_rng([1, seed])
-    if spec.design == "planted":
-        planted = plant(spec, source or read_source(spec), mechanism_rng, rng)
-        scores = oracle_scores(planted.law, planted.link, planted.subjects)
-        simulated = Simulated(planted.cohort, planted.theta, np.average(scores, 0, planted.cohort.weights))
+    check_size(spec)
+    if spec.entry.form == "real":
+        simulated = maker_of(spec)(source or read_source(spec), mechanism_rng, rng)
+    elif spec.entry.form == "paths":
+        simulated = _from_scenario(spec, maker_of(spec)(mechanism_rng), rng)
     else:
-        check_size(spec)
-        simulated = _sample(spec, mechanism_of(spec, mechanism_rng), rng)
+        simulated = _from_law(spec, mechanism_of(spec, mechanism_rng), rng)
     return _with_missing(simulated, spec.missing, missing or Missing(), rng) if spec.missing else simulated
 
 
-def _sample(spec: Simulate, mechanism: Mechanism, rng: np.random.Generator) -> Simulated:
+def _from_law(spec: Simulate, mechanism: Mechanism, rng: np.random.Generator) -> Simulated:
     everyone = mechanism.confounders(population_points(mechanism.dimension))
     population = mechanism.law(everyone)
     link = Link.of(spec.outcome_kind, population, spec.event_rate)
@@ -97,15 +89,12 @@ def _sample(spec: Simulate, mechanism: Mechanism, rng: np.random.Generator) -> S
     measured = mechanism.measure(subjects.confounders, subjects.mediators, rng)
     nested, scores = link.nested(population), oracle_scores(mechanism.law(subjects.confounders), link, subjects)
     cohort = Cohort(
-        ids=np.arange(len(scores)).astype(str),
         treatment=subjects.treatment,
         outcome=subjects.outcome,
-        covariates=_block("x", measured.covariates),
-        mediators=_block("m", measured.mediators),
-        exact=None if measured.exact is None else _block("exact", measured.exact),
         levels=tuple(map(str, range(population.arms))),
         clusters=subjects.clusters,
         weights=subjects.weights,
+        **blocks_of(measured),
     )
     subgroups = {}
     if spec.design == "subgroups":
@@ -113,18 +102,25 @@ def _sample(spec: Simulate, mechanism: Mechanism, rng: np.random.Generator) -> S
         cohort = replace(cohort, subgroups={"sex": np.where(sex == _SEXES["male"], "male", "female")})
         for label, value in _SEXES.items():
             subgroups[label] = nested[everyone[:, SEX] == value].mean(0), scores[sex == value].mean(0)
-    active = None if measured.active is None else frozenset(cohort.mediators.names[j] for j in measured.active)
+    active = active_names(measured, cohort)
     return Simulated(cohort, nested.mean(0), np.average(scores, 0, subjects.weights), active, subgroups)
 
 
-def _block(prefix: str, values: np.ndarray) -> Block:
-    return Block.of(values, [f"{prefix}{j + 1}" for j in range(values.shape[1])])
+def _from_scenario(spec: Simulate, scenario: Scenario, rng: np.random.Generator) -> Simulated:
+    paths, population = scenario.paths, scenario.people(population_points(scenario.dimension))
+    sample, measured = scenario.draw(spec.shape[0], rng)
+    ending: Link | Study
+    if spec.entry.follow_up:
+        ending = Study(_HORIZON, spec.event_rate, _CENSORED, spec.competing or 0.0)
+    else:
+        ending = Link.for_signal(spec.outcome_kind, paths.signal(population), spec.event_rate)
+    change = Change(spec.entry.dose, spec.shift)
+    simulated = with_outcome(paths, population, sample, blocks_of(measured), change, ending, rng)
+    return replace(simulated, active=active_names(measured, simulated.cohort))
 
 
 def _with_missing(simulated: Simulated, share: float, missing: Missing, rng: np.random.Generator) -> Simulated:
     """Remove values, and let the same code deal with them as deals with a user's."""
-    import pandas as pd
-
     from mediencoder.cohort.arrays import cohort_from_arrays
 
     cohort = simulated.cohort
@@ -134,16 +130,10 @@ def _with_missing(simulated: Simulated, share: float, missing: Missing, rng: np.
             with_gaps(block.columns(), share, cohort.treatment, cohort.outcome, rng), columns=block.names
         )
 
-    cleaned = cohort_from_arrays(
-        covariates=frame(cohort.covariates) if cohort.covariates.names else None,
-        treatment=cohort.treatment,
-        mediators=frame(cohort.mediators),
-        outcome=cohort.outcome,
-        missing=missing if cohort.observed.all() else missing.model_copy(update={"outcome": "weight"}),
-        clusters=cohort.clusters,
-        weights=cohort.weights,
-        exact=cohort.exact and cohort.exact.columns(),
-        subgroups=pd.DataFrame(cohort.subgroups) if cohort.subgroups else None,
-        reference=0 if len(cohort.levels) > 2 else None,
-    )
-    return replace(simulated, cohort=cleaned)
+    arguments = fit_arguments(cohort) | {"covariates": frame(cohort.covariates) if cohort.covariates.names else None}
+    if cohort.layers:
+        arguments |= {"mediators": None, "layers": {name: frame(block) for name, block in cohort.layers.items()}}
+    else:
+        arguments["mediators"] = frame(cohort.mediators)
+    missing = missing if cohort.observed.all() else missing.model_copy(update={"outcome": "weight"})
+    return replace(simulated, cohort=cohort_from_arrays(**arguments, missing=missing))

@@ -3,12 +3,12 @@
 Given the confounders, the acting mediators are Gaussian and the outcome's signal is linear in them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import expit, logit, ndtr
 
 from mediencoder.inference.records import pairs_of
 
@@ -72,6 +72,13 @@ class Link:
 
         return cls(kind, brentq(excess, -1e3, 1e3, xtol=1e-9))
 
+    @classmethod
+    def for_signal(cls, kind: str, signal: np.ndarray, event_rate: float) -> "Link":
+        """The same, from the signal that each member of the population has."""
+        if kind != "binary":
+            return cls(kind)
+        return cls(kind, brentq(lambda cut: cls(kind, cut).mean(signal).mean() - event_rate, -1e3, 1e3, xtol=1e-9))
+
     def mean(self, signal: np.ndarray, variance: np.ndarray | float = 0.0) -> np.ndarray:
         """The mean outcome when the signal is Gaussian with that mean and variance."""
         if self.kind == "binary":
@@ -98,6 +105,8 @@ class Measured:
     exact: np.ndarray | None = None
     active: np.ndarray | None = None
     """The mediator columns that act alone; None where shared factors carry the effect."""
+    layers: dict[str, int] | None = None
+    """The number of mediator columns in each layer, in order."""
 
 
 class Mechanism(Protocol):
@@ -114,3 +123,27 @@ class Mechanism(Protocol):
 
     def measure(self, confounders: np.ndarray, mediators: np.ndarray, rng: np.random.Generator) -> Measured:
         """The observed columns of subjects with those confounders and acting mediators."""
+
+
+class WithShareTreated:
+    """A two-arm mechanism whose log odds of treatment are moved until that share of the population is treated."""
+
+    def __init__(self, mechanism: Mechanism, share: float, points: np.ndarray) -> None:
+        self.inner, self.dimension = mechanism, mechanism.dimension
+        log_odds = logit(mechanism.law(mechanism.confounders(points)).propensity[:, 1])
+        self.offset = brentq(lambda offset: expit(log_odds + offset).mean() - share, -50, 50)
+
+    def confounders(self, uniform: np.ndarray) -> np.ndarray:
+        return self.inner.confounders(uniform)
+
+    def law(self, confounders: np.ndarray) -> Law:
+        law = self.inner.law(confounders)
+        return replace(law, propensity=two_arms(logit(law.propensity[:, 1]) + self.offset))
+
+    def measure(self, confounders: np.ndarray, mediators: np.ndarray, rng: np.random.Generator) -> Measured:
+        return self.inner.measure(confounders, mediators, rng)
+
+
+def two_arms(log_odds: np.ndarray) -> np.ndarray:
+    """The propensities (n, 2) at those log odds of treatment."""
+    return expit(np.outer(log_odds, [-1, 1]))

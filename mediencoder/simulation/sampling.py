@@ -37,12 +37,19 @@ def draw_subjects(spec: Simulate, mechanism: Mechanism, link: Link, rng: np.rand
         rows = np.r_[np.flatnonzero(pool.outcome == 1)[: n // 2], np.flatnonzero(pool.outcome == 0)[: n - n // 2]]
         weights = np.where(pool.outcome == 1, spec.event_rate / (n // 2), (1 - spec.event_rate) / (n - n // 2))
         return _take(pool, rng.permutation(rows), weights)
-    subjects = _draw(mechanism, link, n, rng, np.arange(n) // _CLUSTER_SIZE if spec.design == "clusters" else None)
+    if spec.design == "clusters":
+        return _draw(mechanism, link, n, rng, np.arange(n) // _CLUSTER_SIZE, spec.treated)
+    subjects = _draw(mechanism, link, n, rng)
     return _with_dropout(subjects, rng) if spec.design == "dropout" else subjects
 
 
 def _draw(
-    mechanism: Mechanism, link: Link, n: int, rng: np.random.Generator, clusters: np.ndarray | None = None
+    mechanism: Mechanism,
+    link: Link,
+    n: int,
+    rng: np.random.Generator,
+    clusters: np.ndarray | None = None,
+    treated: float | None = None,
 ) -> Subjects:
     def noise(*shape: int) -> np.ndarray:
         own = rng.standard_normal((n, *shape))
@@ -53,6 +60,9 @@ def _draw(
 
     uniform, lottery = rng.random((n, mechanism.dimension)), rng.random(n)
     if clusters is not None:
+        if treated is not None:
+            count = clusters[-1] + 1
+            uniform[:count], lottery[:count] = _with_exact_share(mechanism, count, treated, rng)
         # The propensity reads these two confounders alone, so sharing them and the lottery assigns whole clusters.
         uniform[:, :2], lottery = uniform[clusters, :2], lottery[clusters]
     confounders = mechanism.confounders(uniform)
@@ -61,6 +71,17 @@ def _draw(
     mediators = law.mediator_mean[rows, treatment] + noise(len(law.mediator_root)) @ law.mediator_root
     outcome = link.draw(law.signal(mediators)[rows, treatment], noise(), rng)
     return Subjects(confounders, treatment, mediators, outcome, clusters)
+
+
+def _with_exact_share(
+    mechanism: Mechanism, count: int, share: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points and lotteries of `count` clusters, of which that share, and at least one in each arm, is treated."""
+    wanted = min(max(round(share * count), 1), count - 1)
+    while True:
+        uniform, lottery = rng.random((count, mechanism.dimension)), rng.random(count)
+        if (lottery > mechanism.law(mechanism.confounders(uniform)).propensity[:, 0]).sum() == wanted:
+            return uniform, lottery
 
 
 def _take(pool: Subjects, rows: np.ndarray, weights: np.ndarray) -> Subjects:

@@ -1,13 +1,12 @@
-from typing import get_args
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
 
+from mediencoder.config.catalogue import CATALOGUE
 from mediencoder.config.loading import parse
-from mediencoder.config.simulate import Design, Simulate
+from mediencoder.config.simulate import Simulate
 from mediencoder.config.yaml_text import from_yaml
 from mediencoder.errors import InputError
 from mediencoder.inference.effects import effects_table
@@ -18,9 +17,10 @@ from mediencoder.simulation.law import Link
 from mediencoder.simulation.sampling import with_gaps
 from mediencoder.simulation.truth import population_points
 
-DESIGNS = [design for design in get_args(Design) if design != "planted"]
+DESIGNS = [design for design, entry in CATALOGUE.items() if entry.form != "real"]
 VARIANTS = [
-    *({"design": design} for design in DESIGNS),
+    *({"design": design} for design in DESIGNS if CATALOGUE[design].form == "law"),
+    {"design": "clusters", "treated": 0.2},
     {"design": "cubic", "outcome": "binary", "event_rate": 0.05},
     {"design": "sparse", "outcome": "binary"},
     {"design": "ratio", "outcome": "count"},
@@ -29,7 +29,7 @@ VARIANTS = [
 
 
 def small(**values):
-    q = {"sparse": 5, "diffuse": 50}.get(values["design"], 2)
+    q = max(CATALOGUE[values["design"]].acting, 2)
     return Simulate(**{"n": 200, "p": 4, "q": q, "mechanism": 3} | values)
 
 

@@ -6,7 +6,7 @@ from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.simulate import Simulate
 from mediencoder.errors import InputError
 from mediencoder.simulation.designs import simulate
-from mediencoder.simulation.planted import Source
+from mediencoder.simulation.source import Source
 
 
 def real(n, q=12, covariates=2, **more):

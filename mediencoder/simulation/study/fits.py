@@ -11,7 +11,7 @@ from mediencoder.execution.executors import execute
 from mediencoder.execution.files import is_vacant, locked
 from mediencoder.execution.progress import tracked
 from mediencoder.simulation.designs import check_size
-from mediencoder.simulation.planted import Source, read_source
+from mediencoder.simulation.source import Source, read_source
 from mediencoder.simulation.study.journal import FORMAT_VERSION, JOURNAL, Journal, Record
 from mediencoder.simulation.study.plan import Cell, Method, Plan, digest
 from mediencoder.simulation.study.replication import replicate
@@ -19,7 +19,7 @@ from mediencoder.simulation.study.replication import replicate
 
 def run_plan(plan: Plan, folder: Path) -> Journal:
     """Fit whatever the journal in `folder` doesn't hold yet, and journal each fit as it ends."""
-    sources = {key: read_source(cell.spec) for key, cell in plan.cells.items() if cell.spec.design == "planted"}
+    sources = {key: read_source(cell.spec) for key, cell in plan.cells.items() if cell.spec.config}
     if not plan.config.scheduler:
         for each in plan.cells.values():
             check_size(each.spec)

@@ -100,7 +100,7 @@ def _cells(config: StudyConfig, path: Path) -> Iterator[Cell]:
             if config.mechanism == "once" and spec.mechanism is None:
                 spec = spec.model_copy(update={"mechanism": config.seed})
             name = design.name or spec.design
-            size = f"n={n or 'all'}" if spec.design == "planted" else "n={} p={} q={}".format(*spec.shape)
+            size = f"n={n or 'all'}" if spec.config else "n={} p={} q={}".format(*spec.shape)
             yield Cell(f"{name} {size}", name, spec, tuple(dict.fromkeys(design.methods)) or known, stated)
 
 

@@ -10,7 +10,7 @@ from mediencoder.config.loading import read_yaml
 from mediencoder.config.recipes import merged
 from mediencoder.config.run import load_config
 from mediencoder.config.simulate import Simulate
-from mediencoder.simulation.planted import read_source
+from mediencoder.simulation.source import read_source
 from mediencoder.simulation.study.command import complete
 from mediencoder.simulation.study.documents import aligned
 from mediencoder.simulation.study.performance import Summary

@@ -20,8 +20,9 @@ from mediencoder.inference.effects import MAIN, as_risks, effects_table, main_ro
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.ratios import ratio_table
 from mediencoder.inference.subgroups import subgroup_tables
-from mediencoder.simulation.designs import Simulated, simulate
-from mediencoder.simulation.planted import Source
+from mediencoder.simulation.designs import simulate
+from mediencoder.simulation.simulated import Simulated
+from mediencoder.simulation.source import Source
 from mediencoder.simulation.study import naive
 from mediencoder.simulation.study.journal import EFFECT_FIELDS, Record
 from mediencoder.simulation.study.plan import Method

@@ -7,7 +7,7 @@ from mediencoder.config.loading import read_yaml
 from mediencoder.errors import InputError
 from mediencoder.simulation.study.plan import make_plan
 
-EXPERIMENTS = Path(__file__).resolve().parents[2] / "experiments"
+EXPERIMENTS = Path(__file__).parents[3] / "experiments"
 
 
 def committed(path):
