@@ -8,7 +8,6 @@ import numpy as np
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.errors import Notice
 
-
 CENSORED, EVENT, COMPETING = 0, 1, 2
 
 

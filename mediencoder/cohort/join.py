@@ -1,17 +1,22 @@
 """Pairing the rows of several files by id."""
 
+import contextlib
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from mediencoder.cohort.ids.matching import near_miss
+from mediencoder.cohort.ids.sides import explain, find_side, header_row, label_column
+from mediencoder.cohort.measurements.naming import distinct
+from mediencoder.cohort.measurements.turning import TELLING, turned
 from mediencoder.config.files import Source
 from mediencoder.errors import InputError, Notice
-from mediencoder.io.formats import read_lines
+from mediencoder.io.formats import read_lines, read_table
 from mediencoder.io.table import Table, as_ids
 from mediencoder.phrases import counted, some
 
@@ -27,7 +32,8 @@ def check_unique(ids: np.ndarray, where: str) -> None:
     if repeated := [name for name, count in Counter(ids).items() if count > 1 and name]:
         raise InputError(
             f"{where} has duplicate ids: {some(repeated)}. Keep one row a subject, "
-            "or give each row its own id and name the subject under `clusters`."
+            "or give each row its own id and name the subject under `clusters` (repeated visits) or `matched` "
+            "(a crossover). For stacked imputations, name their column under `imputations`."
         )
 
 
@@ -41,58 +47,6 @@ def own_ids(table: Table, name: str | None) -> tuple[np.ndarray | None, int | No
     if column is None and name:
         table.position(name, "id")
     return (None, None) if column is None else (table.ids(column), column)
-
-
-def _label_column(table: Table) -> int | None:
-    """The column that names the rows, where they have no labels of their own."""
-    if table.labels is not None:
-        return None
-    return 0 if table.names[0] or any(table.cells(0)) else min(table.stray, default=0)
-
-
-def _transposed(table: Table, wanted: set[str]) -> Table:
-    """A table with features in rows, turned round. Columns of annotations get no id."""
-    ids, column = as_ids(table.names), _label_column(table)
-    if column is not None and ids[column] in wanted:
-        column = next((j for j in sorted(table.text) if ids[j] not in wanted), None)
-    for j in table.stray:
-        if ids[j] in wanted:
-            table.numbers(j)
-        ids[j] = ""
-    if column is None:
-        names = list(table.ids(None))
-    else:
-        names, ids[column] = list(table.cells(column)), ""
-    turned = Table(table.source, names, table.values.T, labels=ids, notices=table.notices)
-    turned.check_names()
-    return turned
-
-
-def _respelled(theirs: np.ndarray, ours: set[str], table: Table) -> np.ndarray:
-    """`theirs` in our letter case, where no id matches as it is and case tells no two ids apart."""
-    folded = {name.casefold(): name for name in ours}
-    if len(folded) < len(ours) or ours.intersection(theirs):
-        return theirs
-    respelled = np.array([folded.get(name.casefold(), name) for name in theirs], object)
-    if ours.intersection(respelled):
-        table.notices.append(Notice("ids_matched", f"The ids of {table.source} were matched ignoring letter case."))
-    return respelled
-
-
-def _hint(ours: set[str], theirs: set[str]) -> str:
-    """Why ids that don't match look as if they should."""
-    rewritings = {
-        "R seems to have rewritten them (101 as X101, a-b as a.b): read the file there with check.names = FALSE.": (
-            lambda name: re.sub(r"[^\w.]", ".", re.sub(r"^X(?=[\d_.])", "", name))
-        ),
-        "They differ in leading zeros, which spreadsheets drop: store the ids as text.": lambda name: name.lstrip("0"),
-        "They differ in letter case.": str.casefold,
-        "They differ in punctuation, such as a thousands separator.": lambda name: re.sub(r"[\W_]", "", name),
-    }
-    for hint, rewrite in rewritings.items():
-        if set(map(rewrite, ours - theirs)) & set(map(rewrite, theirs - ours)) - {""}:
-            return " " + hint
-    return ""
 
 
 def _unnamed(table: Table, source: Source, n: int) -> Table:
@@ -110,7 +64,7 @@ def _unnamed(table: Table, source: Source, n: int) -> Table:
             + (f" and {counted(len(names), 'name')}" if source.names else "")
             + ". Its rows pair with the table's in order, unless `ids` names a file of its subjects' ids."
         )
-    result = Table(table.source, names, values, labels=ids, named=bool(source.names))
+    result = Table(table.source, names, values, labels=ids, named=bool(source.names), notices=table.notices)
     result.check_names()
     return result
 
@@ -127,39 +81,45 @@ class Joined:
     """The ids that only it has."""
     hint: str = ""
     """Why some ids nearly match."""
+    marked: Mapping[int, str] = field(default_factory=dict)
+    """The features that it marks as no measurements, each with the reason."""
+    annotations: Sequence[str] = ()
+    """Its columns of numbers that name no subject, where features are in rows."""
+
+
+class NoMatchError(InputError):
+    """A file has none of the table's ids where they were looked for."""
 
 
 def _by_id(table: Table, source: Source, main: Table, ids: np.ndarray, id_name: str | None) -> Joined:
     wanted = set(ids) - {""}
-    named = table.position(source.id, "id") if source.id else table.find(id_name) if id_name and table.named else None
-    column = _label_column(table) if named is None else named
-    down = _respelled(table.ids(column), wanted, table)
-    if source.ids or source.features_in == "columns" or (named is not None and wanted <= set(down)):
-        across = as_ids([])
-    else:
-        across = _respelled(as_ids(table.names), wanted, table)
-    in_rows, in_header = len(wanted.intersection(down)), len(wanted.intersection(across))
-    if source.features_in is None and named is None and min(in_rows, in_header) > len(wanted) / 2:
-        raise InputError(
-            f"{table.source} has the subjects' ids both in its header and in its first column. "
-            "Set `features_in` to rows or columns."
+    side = find_side(table, source, wanted, id_name)
+    theirs = side.found.ids
+    if not side.found.count(wanted):
+        down, across = table.ids(label_column(table) if side.column is None else side.column), as_ids(table.names)
+        cure = side.found.doubt or (
+            f"{near_miss(wanted, {*down, *across})} Spell the ids alike in both, name the file's id column with `id`, "
+            "or say what surrounds them with `id_pattern`, as in 'plasma_{id}.raw'."
         )
-    shown, theirs = some(table.names, 3), down
-    if len(across) and (source.features_in == "rows" or in_header > in_rows):
-        table, column = _transposed(replace(table, names=list(across)), wanted), None
-        theirs = table.ids(None)
+        raise NoMatchError(
+            f"No id in {main.source} ({some(ids, 3)}) matches one in {table.source}, whose rows are {some(down, 3)} "
+            f"and whose columns are {some(table.names, 3)}. {cure.strip()}"
+        )
+    explain(table, side, source.id or id_name)
+    if side.in_header:
+        result = turned(table, theirs, wanted, source)
+        joined = Joined(result.table, np.empty(0), None, marked=result.marked, annotations=result.annotations)
+        theirs = result.table.ids(None)
+    elif source.name_column:
+        raise InputError(f"{table.source} has subjects in rows, and `name_column` is for features in rows. Remove it.")
+    else:
+        joined = Joined(replace(table, names=distinct(table.names, table)), np.empty(0), side.column)
     check_unique(theirs, table.source)
     known = np.flatnonzero(theirs != "")
     found = pd.Index(theirs[known]).get_indexer(pd.Index(ids))
-    if not (found >= 0).any():
-        raise InputError(
-            f"No id in {main.source} ({some(ids, 3)}) matches one in {table.source}, whose rows are {some(down, 3)} "
-            f"and whose columns are {shown}.{_hint(wanted, {*down, *across})} "
-            "Spell the ids alike in both, or name the file's id column with `id`."
-        )
     extra = [name for name in theirs[known] if name not in wanted]
-    hint = _hint(wanted, set(theirs)) if extra else ""
-    return Joined(table, np.where(found >= 0, known[found], -1), column, extra, hint)
+    hint = near_miss(wanted, {*theirs, *joined.annotations}) if extra or joined.annotations else ""
+    return replace(joined, rows=np.where(found >= 0, known[found], -1), extra=extra, hint=hint)
 
 
 def join(table: Table, source: Source, main: Table, ids: np.ndarray | None, id_name: str | None) -> Joined:
@@ -172,6 +132,7 @@ def join(table: Table, source: Source, main: Table, ids: np.ndarray | None, id_n
     elif source.by_position and source.features_in == "rows":
         raise InputError(f"{table.source}: `by_position` can't be combined with `features_in: rows`. Join it by id.")
     if source.by_position or (bare and not source.ids):
+        table.check_names()
         if len(table) != len(main):
             raise InputError(
                 f"{table.source} has {counted(len(table), 'row')} and {main.source} has {len(main):,}, so they "
@@ -187,3 +148,29 @@ def join(table: Table, source: Source, main: Table, ids: np.ndarray | None, id_n
             "their rows are in the same order, set `by_position: true` beside the file."
         )
     return _by_id(table, source, main, ids, id_name)
+
+
+def read_joined(
+    source: Source, main: Table, ids: np.ndarray | None, id_name: str | None, as_text: Sequence[str] = ()
+) -> Joined:
+    """Read a further file and `join` it. Its notices are those of the joined table."""
+    as_text = [*filter(None, [source.id or id_name, source.name_column]), *as_text, *TELLING]
+    table = read_table(source, as_text)
+    try:
+        return join(table, source, main, ids, id_name)
+    except NoMatchError:
+        row = None if ids is None or source.skip is not None else header_row(table, set(ids))
+        if row is None:
+            raise
+        last = max(table.text, key=lambda j: bool(table.text[j][row]) * j)
+        # Blank lines and comments count under `skip`, but aren't rows.
+        for skip in range(row + 1, row + 6):
+            with contextlib.suppress(InputError):
+                lower = read_table(source.model_copy(update={"skip": skip}), as_text)
+                if table.text[last][row] in lower.names and len(lower) == len(table) - row - 1:
+                    break
+        else:
+            raise
+    message = f"Passed over {counted(skip, 'line')} of {table.source} above the subjects' ids. Set `skip` otherwise."
+    lower.notices.append(Notice("annotations_left_out", message))
+    return join(lower, source, main, ids, id_name)

@@ -46,10 +46,11 @@ class Ledger:
         self.flow.append((f"After dropping rows {reason}", int(self.kept.sum())))
         self.warn("rows_dropped", f"Dropped {counted(len(dropped), 'row')} {reason}: {some(sorted(dropped))}.{advice}")
 
-    def drop_columns(self, names: Sequence[str], role: str, source: str, reason: str) -> None:
+    def drop_columns(self, names: Sequence[str], role: str, source: str, reason: str, advice: str = "") -> None:
         """Record columns that are left out. `reason` completes "columns ...", as in "with one value"."""
         if names:
             self.count("columns_dropped", f"{role} {reason}", len(names))
             self.warn(
-                "columns_dropped", f"Dropped {counted(len(names), 'column')} of {source} {reason}: {some(names)}."
+                "columns_dropped",
+                f"Dropped {counted(len(names), 'column')} of {source} {reason}: {some(names)}.{advice}",
             )

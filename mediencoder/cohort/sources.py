@@ -1,21 +1,21 @@
 """The files that a config names, opened, joined by id and cut into pieces."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mediencoder.cohort.join import Joined, check_unique, join, own_ids
+from mediencoder.cohort.blanks import blank_columns, with_blank_row
+from mediencoder.cohort.join import Joined, check_unique, own_ids, read_joined
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
+from mediencoder.cohort.measurements.sifting import IN_A_FILE, TOTALS, is_kept, sifted
 from mediencoder.cohort.roles.column import Column
 from mediencoder.config.data import Data
 from mediencoder.config.files import Reading, Source
 from mediencoder.errors import InputError
 from mediencoder.io.formats import read_table
-from mediencoder.io.table import Table
 from mediencoder.phrases import counted, some
-
-_TOTALS = ("total", "totals", "grand total")
 
 
 class Files:
@@ -23,8 +23,7 @@ class Files:
 
     def __init__(self, data: Data) -> None:
         self.data = data
-        single = [data.id, data.treatment.column, data.outcome.column, data.clusters, data.weights]
-        self.table = read_table(data.table, [*filter(None, single), *data.categorical], annotations=True)
+        self.table = read_table(data.table, data.label_columns, annotations=True)
         if not self.table.named:
             raise InputError(f"{self.table.source} has no column names, so it can't be `table`. Use a CSV file.")
         self.ids, self.id_column = own_ids(self.table, data.id)
@@ -35,38 +34,54 @@ class Files:
         )
         self.ledger.notices += self.table.notices
         if self.ids is not None:
-            check_unique(self.ids, self.table.source)
+            if not data.imputations:  # each imputed copy repeats the ids
+                check_unique(self.ids, self.table.source)
             self.ledger.drop_rows(self.ids == "", "without an id")
-        if any(cells[-1].casefold() in _TOTALS and cells[-1] not in cells[:-1] for cells in self.table.text.values()):
+        if any(cells[-1].casefold() in TOTALS and cells[-1] not in cells[:-1] for cells in self.table.text.values()):
             self.ledger.drop_rows(self.rows == self.rows[-1], "named as a total")
         self._opened: dict[Source, Joined] = {}
 
-    def open(self, source: Source) -> Joined:
-        """The table that holds a source's columns, its row for each subject, and its id column."""
-        is_table = source.file == self.data.table.file and not str(source.file).lower().endswith(".h5ad")
+    def _is_table(self, source: Source) -> bool:
         same_reading = all(
             getattr(source, key) in (None, (), getattr(self.data.table, key)) for key in Reading.model_fields
         )
-        if source.file is None or (is_table and same_reading and self.table.labels is None):
+        is_table = source.file == self.data.table.file and not str(source.file).lower().endswith(".h5ad")
+        return source.file is None or (is_table and same_reading and self.table.labels is None)
+
+    def open(self, source: Source, for_role: bool = False) -> Joined:
+        """The table that holds a source's columns, its row for each subject, and its id column.
+
+        Subjects that the file lacks are dropped; but `for_role`, they get a row of missing values.
+        """
+        if self._is_table(source):
             return Joined(self.table, self.rows, self.id_column)
         key = source.model_copy(update={"columns": (), "exclude": (), "transform": None})
         if key not in self._opened:
-            self._opened[key] = self._join(source)
-        return self._opened[key]
+            joined = self._join(source, self.data.label_columns if for_role else self.data.categorical)
+            padded = for_role and (joined.rows < 0).any()
+            self._opened[key] = replace(joined, table=with_blank_row(joined.table)) if padded else joined
+        joined = self._opened[key]
+        if not for_role:
+            self.ledger.drop_rows(joined.rows < 0, f"not found in {joined.table.source}", joined.hint)
+        return joined
 
-    def _join(self, source: Source) -> Joined:
-        read = read_table(source, [*filter(None, [source.id or self.data.id]), *self.data.categorical])
-        joined = join(read, source, self.table, self.ids, self.data.id)
+    def _join(self, source: Source, as_text: Sequence[str]) -> Joined:
+        joined = read_joined(source, self.table, self.ids, self.data.id, as_text)
         table, rows, extra, hint = joined.table, joined.rows, joined.extra, joined.hint
-        self.ledger.notices += read.notices
+        self.ledger.notices += table.notices
         lost = (rows < 0) & self.ledger.kept
-        if min(lost.sum(), len(extra)) > (rows >= 0).sum():
+        if min(lost.sum(), len(spare := [*extra, *joined.annotations])) > (rows >= 0).sum():
             raise InputError(
                 f"Most ids don't match: {self.table.source} and {table.source} share {(rows >= 0).sum():,}. Only the "
-                f"first has {some(self.ledger.ids[lost], 3)}, and only the second {some(extra, 3)}.{hint} "
+                f"first has {some(self.ledger.ids[lost], 3)}, and only the second {some(spare, 3)}.{hint} "
                 "Spell the ids alike in both, or remove the rows that don't belong."
             )
-        self.ledger.drop_rows(lost, f"not found in {table.source}", hint)
+        if joined.annotations:
+            self.ledger.warn(
+                "annotations_left_out",
+                f"Left out {counted(len(joined.annotations), 'column')} of {table.source} taken to describe the "
+                f"features: {some(joined.annotations, 8)}.",
+            )
         if extra:
             self.ledger.count("only_in_file", table.source, len(extra))
             self.ledger.warn(
@@ -76,25 +91,47 @@ class Files:
             )
         return joined
 
-    def column(self, name: str, key: str) -> Column:
-        return Column(self.table, self.table.position(name, key), self.rows)
+    def column(self, name: str, key: str, source: Source | None = None) -> Column:
+        """The column that `key` names: in the table, or in `source`, where it is missing for the subjects not there."""
+        if source is None:
+            return Column(self.table, self.table.position(name, key), self.rows)
+        opened = self.open(source, for_role=True)
+        return Column(opened.table, opened.table.position(name, key), opened.rows)
 
-    def _measurements(self, table: Table, columns: list[int], key: str) -> list[int]:
-        """A whole file's columns without a spreadsheet's totals, nor, among mediators, its columns of remarks."""
-        totals = [j for j in {*columns[:1], *columns[-1:]} if table.names[j].casefold() in _TOTALS]
+    def _repeats_the_table(self, opened: Joined) -> list[int]:
+        """A file's columns that repeat the treatment, the outcome or a covariate of the table."""
+        listed = [name for source in self.data.covariates if source.file is None for name in source.columns]
+        there, found = opened.rows >= 0, []
+        names = {name.casefold(): j for j, name in enumerate(opened.table.names)}
+        for name in [self.data.treatment.column, self.data.outcome.column, *listed[:NARROW]]:
+            if (theirs := names.get(name.casefold())) is not None and (ours := self.table.find(name)) is not None:
+                one, other = self.table.values[there, ours], opened.table.values[opened.rows[there], theirs]
+                if not np.isnan(one.astype(float)).all() and np.allclose(one, other, equal_nan=True):
+                    found.append(theirs)
+        return found
+
+    def _measurements(self, opened: Joined, columns: list[int], key: str, keep: Sequence[str]) -> list[int]:
+        """A whole file's columns without a spreadsheet's totals, nor, among mediators, remarks and other roles."""
+        table, listed = opened.table, set(columns)
+        totals = [j for j in {*columns[:1], *columns[-1:]} if table.names[j].casefold() in TOTALS]
         remarks = [
             j
-            for j in sorted(table.stray.keys() & set(columns) if key == "mediators" else ())
+            for j in sorted(table.stray.keys() & listed if key == "mediators" else ())
             if table.stray[j][1][:1].isalpha() and np.isnan(table.values[:, j]).all()
         ]
         remarks = [j for j in remarks if table.names[j] not in self.data.categorical]
-        for left_out, reason in ((totals, "named as a total"), (remarks, "with text and no number")):
-            self.ledger.drop_columns([table.names[j] for j in left_out], key, table.source, reason)
-        return [j for j in columns if j not in totals + remarks] if totals or remarks else columns
+        roles = self._repeats_the_table(opened) if key == "mediators" and table is not self.table else []
+        for found, reason, cure in (
+            ([j for j in totals if not is_kept(table.names[j], keep)], "named as a total", IN_A_FILE),
+            (remarks, "with text and no number", " To keep one as a mediator, list it under `categorical`."),
+            ([j for j in roles if j in listed], f"with another role in {self.table.source}", ""),
+        ):
+            self.ledger.drop_columns([table.names[j] for j in found], key, table.source, reason, cure)
+            listed.difference_update(found)
+        return [j for j in columns if j in listed]
 
-    def piece(self, source: Source, key: str) -> Piece:
-        """The columns that a source names."""
-        opened = self.open(source)
+    def _listed(self, source: Source, opened: Joined, key: str) -> list[int]:
+        """The columns that a source names, or else all of its file's; in either case without those it excludes."""
         table, rows, id_column = opened.table, opened.rows, opened.id_column
         if source.columns:
             for name in source.columns if table is not self.table else ():
@@ -111,13 +148,24 @@ class Files:
                 if j and j not in table.stray and not np.isnan(table.values[rows, j]).all():
                     raise InputError(f"{table.source}: feature {j + 1} has values but no name. Name it or delete it.")
         excluded = {j for pattern in source.exclude for j in table.matching(pattern, "exclude")}
-        columns = [j for j in dict.fromkeys(columns) if j not in excluded]
+        return [j for j in dict.fromkeys(columns) if j not in excluded]
+
+    def piece(self, source: Source, key: str) -> Piece:
+        """The measurements that a source names. A column that is named in full is taken whatever it looks like."""
+        opened = self.open(source)
+        table, columns = opened.table, self._listed(source, opened, key)
         if not source.columns:
-            columns = self._measurements(table, columns, key)
+            columns = self._measurements(opened, columns, key, source.keep)
         if not columns:
             raise InputError(f"`{key}` selects no column of {table.source}. Check its `columns` and `separator`.")
+        if source.file is None and source.missing_values:
+            blank_columns(table, columns, source.missing_values)
         declared = frozenset(j for j in map(table.find, self.data.categorical) if j is not None)
-        return Piece(table, rows, np.array(columns, np.intp), source.transform, declared)
+        piece = Piece(table, opened.rows, np.array(columns, np.intp), source.transform, declared)
+        in_full = [table.names[j] for j in map(table.find, source.columns) if j is not None]
+        if len(in_full) == len(source.columns) > 0:
+            return piece
+        return sifted(piece, key, self.ledger, [*source.keep, *in_full], opened.marked, IN_A_FILE)
 
 
 def merged(pieces: list[Piece]) -> list[Piece]:
@@ -131,7 +179,8 @@ def merged(pieces: list[Piece]) -> list[Piece]:
                     where = piece.table.where(piece.columns[repeated][0])
                     raise InputError(f"{where} is listed twice, with different transforms. Keep one.")
                 piece = replace(piece, columns=piece.columns[~repeated])
-        if result and result[-1].table is piece.table and result[-1].transform == piece.transform != "clr":
+        beside = result and result[-1].table is piece.table
+        if beside and result[-1].transform == piece.transform != "clr":
             result[-1] = replace(piece, columns=np.concatenate([result[-1].columns, piece.columns]))
         elif len(piece.columns):
             result.append(piece)

@@ -104,10 +104,16 @@ class Source(Reading):
     """Names or patterns (`cg*`) in `file`, or in the table without it. By default all of `file`."""
     exclude: Names = ()
     """Names or patterns to leave out."""
+    keep: Names = ()
+    """Names or patterns to keep though they look like counters, labels, decoys or controls; 0 keeps zeros as values."""
     transform: Transform | None = None
     """`logit` gives M-values (base 2), and `clr` the centred log-ratio over these columns."""
     id: Name | None = None
     """The id column of `file`, where it is neither `data.id` nor the first."""
+    id_pattern: Name | None = None
+    """What surrounds the ids in `file`, such as `LFQ intensity {id}` or `*/{id}-01*`, where * is any text."""
+    name_column: Name | None = None
+    """Where features are in rows, the column of their names."""
     features_in: Literal["columns", "rows"] | None = None
     """The orientation of `file`; by default it is recognised by where the ids are."""
     by_position: bool = False
@@ -119,10 +125,14 @@ class Source(Reading):
 
     @model_validator(mode="after")
     def _names_something(self) -> Self:
+        if self.id_pattern is not None and self.id_pattern.count("{id}") != 1:
+            raise ValueError("id_pattern must hold {id} once, and stand in quotes, as in 'plasma_{id}.raw'")
         if self.file is None:
             if not self.columns:
                 raise ValueError("give columns of the table, or a file")
-            for key in sorted(type(self).model_fields.keys() - {"columns", "exclude", "transform"}):
+            for key in sorted(
+                type(self).model_fields.keys() - {"columns", "exclude", "keep", "transform", "missing_values"}
+            ):
                 if getattr(self, key) != type(self).model_fields[key].default:
                     raise ValueError(f"{key} describes a file: give `file` too, or set it under `table`")
         return self

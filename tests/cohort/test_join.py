@@ -43,11 +43,12 @@ def test_a_spreadsheets_whole_numbers_match(subjects, matrix, load):
     assert list(load().ids) == [str(i) for i in range(101, 141)]
 
 
-def test_ids_rewritten_by_r_get_a_hint(tmp_path, subjects, matrix, load):
+def test_ids_rewritten_by_r_are_matched(tmp_path, subjects, matrix, load, said):
     subjects["id"], matrix.index = [f"{i}-b" for i in range(40)], [f"X{i}.b" for i in range(40)]
     matrix.T.to_csv(tmp_path / "matrix.csv")
-    with pytest.raises(InputError, match=r"check\.names"):
-        load()
+    cohort = load()
+    np.testing.assert_allclose(cohort.mediators.columns(), matrix, rtol=1e-6)
+    assert "as R rewrites" in said(cohort, "ids_matched")
 
 
 def test_subjects_in_one_file_are_counted(matrix, load, said):

@@ -1,0 +1,36 @@
+"""Marking more of a table as missing, after it was read."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mediencoder.io.cells import Notation
+from mediencoder.io.table import Table
+
+
+def with_blank_row(table: Table) -> Table:
+    """The table with an empty last row, which is what the row -1 of a subject that it lacks then reads."""
+    return replace(
+        table,
+        values=np.vstack([table.values, np.full((1, len(table.names)), np.nan, np.float32)]),
+        text={j: np.append(cells, "") for j, cells in table.text.items()},
+        labels=None if table.labels is None else np.append(table.labels, ""),
+    )
+
+
+def blank_columns(table: Table, columns: Sequence[int], missing_values: tuple[str, ...]) -> None:
+    """Read further spellings as missing in some columns alone. The table is changed in place."""
+    notation = Notation(missing_values=missing_values)
+    if table.values.dtype.kind != "f" or not table.values.flags.writeable:
+        table.values = table.values.astype(float)
+    for j in columns:
+        values = table.values[:, j]
+        blank = np.isin(values, np.array(notation.codes, values.dtype))
+        if j in table.text:
+            blank |= np.array([not notation.word(cell) for cell in table.text[j]])
+            cells = table.text[j] = np.where(blank, "", table.text[j])
+            table.stray.pop(j, None)
+            if rows := [row for row in np.flatnonzero(np.isnan(values)) if notation.number(cells[row]) is None]:
+                table.stray[j] = int(rows[0]), cells[rows[0]]
+        values[blank] = np.nan

@@ -1,0 +1,1 @@
+"""Finding the subjects' ids in a file that spells them otherwise."""

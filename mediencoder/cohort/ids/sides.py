@@ -1,0 +1,107 @@
+"""Where a file has its subjects' ids: in its header, or down one of its columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mediencoder.cohort.ids.matching import Matching, as_they_stand, by_search
+from mediencoder.config.files import Source
+from mediencoder.errors import InputError, Notice
+from mediencoder.io.table import Table, as_ids
+from mediencoder.phrases import some
+
+
+def label_column(table: Table) -> int | None:
+    """The column that names the rows, where they have no labels of their own."""
+    if table.labels is not None:
+        return None
+    return 0 if table.names[0] or any(table.cells(0)) else min(table.stray, default=0)
+
+
+@dataclass(frozen=True)
+class Side:
+    """A place in a file where the ids may be: its header, or else a column (None for the row labels)."""
+
+    found: Matching
+    in_header: bool = False
+    column: int | None = None
+
+
+def find_side(table: Table, source: Source, wanted: set[str], id_name: str | None) -> Side:
+    """Where a file has the ids. Whole ids come first, and ids inside names only where those would be refused."""
+    named = table.position(source.id, "id") if source.id else table.find(id_name) if id_name and table.named else None
+    column = label_column(table) if named is None else named
+    down = Side(as_they_stand(table.ids(column), wanted, source.id_pattern), column=column)
+    if source.ids or (named is not None and down.found.count(wanted) == len(wanted)):
+        return down
+    header = as_ids([] if source.features_in == "columns" else table.names)
+    across = Side(as_they_stand(header, wanted, source.id_pattern), in_header=True)
+    in_rows, in_header = down.found.count(wanted), across.found.count(wanted)
+    if source.features_in is None and named is None and min(in_rows, in_header) > len(wanted) / 2:
+        raise InputError(
+            f"{table.source} has the subjects' ids both in its header and in its first column. "
+            "Set `features_in` to rows or columns."
+        )
+    best = across if source.features_in == "rows" or in_header > in_rows else down
+    matched = best.found.count(wanted)
+    spare = len(set(best.found.ids) - wanted - {""})
+    if source.id_pattern or (matched and min(len(wanted) - matched, spare) <= matched and not _counts(table, best)):
+        return across if not matched and len(header) > len(table) else best
+    sides = [Side(by_search(header, wanted), in_header=True)]
+    if source.features_in != "rows":
+        others = [] if source.id else [j for j in sorted(table.stray.keys() & table.text.keys())[:20] if j != column]
+        for j in [column, *others]:
+            whole = as_they_stand(table.ids(j), wanted, None)
+            sides.append(
+                Side(whole if whole.count(wanted) > len(wanted) / 2 else by_search(table.ids(j), wanted), column=j)
+            )
+    good = [side for side in sides if side.found.count(wanted) > (0 if _counts(table, best) else matched)]
+    good = [side for side in good if side.found.count(wanted) > min(len(wanted), len(side.found.ids)) / 4]
+    if len({side.in_header for side in good}) == 1 and _agree(good, wanted):
+        return max(good, key=lambda side: side.found.count(wanted))
+    doubts = [side.found.doubt for side in sides if side.found.doubt]
+    if good:
+        doubts = ["It has the ids in more than one place. Name its id column with `id`, or set `features_in: rows`."]
+    if doubts and (not matched or (_counts(table, best) and sides[0].found.doubt and len(table) != len(wanted))):
+        return Side(Matching(as_ids([]), doubt=doubts[0]))
+    return best
+
+
+def _counts(table: Table, side: Side) -> bool:
+    """Whether the ids found are the file's row numbers, which match numbered subjects by chance."""
+    if side.in_header or side.column is None or len(table) < 3:
+        return False
+    values = table.values[:, side.column]
+    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _agree(sides: list[Side], wanted: set[str]) -> bool:
+    """Whether several columns give each row to the same subject."""
+    return all(len(wanted.intersection(row)) <= 1 for row in zip(*(side.found.ids for side in sides), strict=True))
+
+
+def explain(table: Table, side: Side, id_name: str | None) -> None:
+    """Add to the table's notices how its ids were matched."""
+    found = side.found
+    if side.column and table.find(id_name or "") != side.column:
+        table.notices.append(Notice("ids_matched", f"The ids were taken from {table.where(side.column)}."))
+    if found.rule:
+        table.notices.append(Notice("ids_matched", f"The ids of {table.source} were matched {found.rule}."))
+    if found.passed_over:
+        message = (
+            f"{table.source} has several entries for each subject. Left out {some(found.passed_over, 3)}. "
+            "To take another, set `id_pattern` beside the file: its name, with {id} in place of the id."
+        )
+        table.notices.append(Notice("measure_chosen", message))
+
+
+def header_row(table: Table, wanted: set[str]) -> int | None:
+    """The row that has the ids, where rows of classes and batches stand above the true header, as in MS-DIAL."""
+    if len(table.text) < 3:
+        return None
+    for row in range(min(len(table) - 1, 10)):
+        cells = as_ids(cells[row] for _, cells in sorted(table.text.items()))
+        matched = max(as_they_stand(cells, wanted, None).count(wanted), by_search(cells, wanted).count(wanted))
+        if matched > max(min(len(wanted), len(cells)) / 3, 2):
+            return row
+    return None

@@ -1,0 +1,1 @@
+"""Telling the measurements of a lab's file from all else that it holds."""

@@ -1,0 +1,103 @@
+"""The names that lab tools give to what isn't a measurement."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+COUNTERS = "counting what was assigned to no feature"
+DECOYS = "marked as decoys"
+CONTAMINANTS = "marked as contaminants"
+CONTROLS = "marked as controls or standards"
+LABELS = "with class labels"
+TECHNICAL = "describing the sample or its run"
+QUALITY = "with quality figures"
+
+
+@dataclass(frozen=True)
+class Sign:
+    """Names that fit `pattern` are left out for `reason`. In it, `~` stands for any punctuation or none."""
+
+    reason: str
+    pattern: str
+    levels: int | None = None
+    """The most distinct values that such a column has."""
+    at_edge: bool = False
+    """Whether a gene or compound may bear such a name too, so that it counts only before or after all features."""
+
+    def fits(self, names: pa.Array) -> np.ndarray:
+        pattern = "^(?:" + self.pattern.replace("~", r"[^\pL\d]*") + ")$"
+        return pc.match_substring_regex(names, pattern).to_numpy(zero_copy_only=False)
+
+
+SIGNS = (
+    Sign(COUNTERS, r"(?i)X?_*(no_feature|too_low_aQual|not_aligned|alignment_not_unique)|X?_+ambiguous|ambiguous"),
+    Sign(COUNTERS, r"(?i)N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_\w+|\*"),
+    Sign(COUNTERS, r"(?i)(unmapped|unintegrated|ungrouped|UniRef\d+_unknown)([|:].*)?|unclassified|unassigned"),
+    Sign(COUNTERS, r"UNKNOWN", at_edge=True),
+    Sign(DECOYS, r"(REV__|rev_|Reverse_|REVERSED?_|(?i:decoy)[_-]|XXX_|##).+"),
+    Sign(CONTAMINANTS, r"(CON__|(?i:contam(inant)?)_|(sp\|)?Cont_|(sp\|)?cRAP[-_\d]).+"),
+    Sign(CONTROLS, r"AFFX[-_.].+|g?ERCC[-_.]\d{5}.*|SIRV\d+|(POS|NEG)_[A-H](\(.*\))?|ctl_.+|(?i:blank)[-_]\d+"),
+    Sign(CONTROLS, r"(?i)neg~(control|prb|probe).*|(GE_Bright|Dark)Corner\d*|\([-+]\)(3xSLv1|E1A_r60).*|Biognosys.*"),
+    Sign(
+        CONTROLS,
+        r"(?i)(incubation|extension|amplification|detection|hybridi[sz]ation|inc|ext|amp|det)~(control|ctrl).*",
+    ),
+    Sign(
+        CONTROLS, r"(?i)(positive|negative)~(control|ctrl)~\d*|(.*[^\pL])?(internal~standard|spike~in|istd)([^\pL].*)?"
+    ),
+    Sign(CONTROLS, r".+[(\[]IS[)\]]|.+[ _]IS|IS[ _:].+"),
+    Sign(LABELS, r"(?i)(class|group|sample)~(labels?|id)|labels?|class|(sample|study)?~group|condition|phenotype", 12),
+    Sign(LABELS, r"(?i)diagnosis|case~control|(disease~)?status|factors?|cohort|(sample|file)~type|sex|gender", 12),
+    Sign(TECHNICAL, r"(?i)(batch|plate|lane|flowcell|slide|chip|well|box)~(id|no|number|position)?|sentrix~\w+"),
+    Sign(TECHNICAL, r"(?i)(run|injection|acquisition|analysis|sample)~(order|index|day|date|no|number)|Unnamed: \d+"),
+    Sign(TECHNICAL, r"(?i)(sample|subject|patient|participant|run)~(id|name)|storage~(days|time)|freeze~thaw.*"),
+    Sign(TECHNICAL, r"(?i)age|run|order|injection|id|index|dilution(~factor)?", at_edge=True),
+    Sign(QUALITY, r"(?i)lib(rary)?~size|(sequencing|seq|read)~depth|(size|norm(ali[sz]ation)?|scal(e|ing))~factors?"),
+    Sign(QUALITY, r"(?i)(total|n|num|mapped|raw|aligned)~(reads|counts)|n(Count|Feature)_\w+|n_genes.*|total~ion~c\w+"),
+    Sign(QUALITY, r"(?i)(pct|percent)~(counts~)?(mt|mito|ribo|rrna|mapped|aligned|dup|gc)\w*|(mapping|call)~rate"),
+    Sign(QUALITY, r"(?i)qc([^\pL].*|warning|flag|status)?|(.*[^\pL])?detection~p(~val(ue)?)?([^\pL].*)?|rowcheck"),
+    Sign(QUALITY, r"(?i)rin(~(score|value))?|dv200|tic|depth", at_edge=True),
+)
+_ANY = Sign("", "|".join(f"(?:{sign.pattern})" for sign in SIGNS))
+_BESIDE = re.compile(r"(.+?)[\W_]+(p[\W_]?val(ue)?|q[\W_]?val(ue)?|lod|lloq|qc|flag|stderr|n?beads)", re.I)
+
+FLAGS = {
+    "Reverse": DECOYS,
+    "Decoy": DECOYS,
+    "Is Decoy": DECOYS,
+    "EG.IsDecoy": DECOYS,
+    "Potential contaminant": CONTAMINANTS,
+    "Contaminant": CONTAMINANTS,
+    "Is Contaminant": CONTAMINANTS,
+    "Only identified by site": "identified only by a modified site",
+    "ControlType": CONTROLS,
+}
+"""Columns of a table with features in rows that mark a feature with `+`, true or a number other than 0."""
+CLASSES = ("CodeClass", "Code Class", "Class Name", "feature_type", "Status")
+"""Columns that state each feature's class, of which `CONTROL_CLASS` are controls."""
+CONTROL_CLASS = re.compile(r"positive|negative|spike.?in|ligation|.*control.*|blank.*|internal.?standard", re.I)
+RANKS = ("taxonomy_lvl", "lvl_type", "taxRank", "rank", "rank code", "level")
+"""Columns that state each taxon's rank."""
+
+
+def by_name(names: Sequence[str]) -> dict[int, Sign]:
+    """The sign that each name fits, by position. A million names are searched in one pass."""
+    array = pa.array(names, pa.string())
+    suspects = np.flatnonzero(_ANY.fits(array))
+    found: dict[int, Sign] = {}
+    for sign in reversed(SIGNS) if len(suspects) else ():
+        found |= dict.fromkeys(suspects[sign.fits(array.take(suspects))].tolist(), sign)
+    # A figure about another column, such as `cg001_pval` beside `cg001`.
+    if len(beside := np.flatnonzero(Sign("", r"(?i).+(val|value|lod|lloq|qc|flag|stderr|beads)").fits(array))):
+        known = set(names)
+        about = [j for j in beside.tolist() if (parts := _BESIDE.fullmatch(names[j])) and parts[1] in known]
+        found |= dict.fromkeys(about, Sign(QUALITY, ""))
+    # Methylation arrays carry a few dozen genotyping probes, to tell whose sample it is.
+    snps = np.flatnonzero(Sign("", r"rs\d+(_\w+)?").fits(array))
+    if len(snps) and Sign("", r"cg\d{8}.*").fits(array).sum() > 4 * len(snps):
+        found |= dict.fromkeys(snps.tolist(), Sign(CONTROLS, ""))
+    return found
