@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,12 @@ _MISSING = frozenset(
     ["", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "nat", "missing", *_SPREADSHEET_ERRORS]
 )
 # Among words these are levels in their own right (smoking: None; receptor status: -).
-_MISSING_AMONG_NUMBERS = frozenset(["none", "-", "--", "–", "—", "?", "unknown"])
+_MISSING_AMONG_NUMBERS = frozenset(["none", "-", "--", "–", "—", "?", "unknown", "not applicable"])
+# How archives say that a value is missing: TCGA and cBioPortal, the GDC, and the INSDC's vocabulary for samples.
+_MARKER = re.compile(
+    r"\[(not [a-z ]+|unknown|discrepancy|pending)\]|'--|missing: ?[a-z -]+|restricted access"
+    r"|not[ _](available|collected|provided|reported|recorded|evaluated|assessed|measured)"
+)
 _TRUTH = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 _PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _NUMBER = re.compile(_PLAIN + r"|^[+-]?inf(inity)?$")
@@ -23,6 +28,8 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '’]\d{{3}})+([{mark}]\d*)?") for mark, other in (".,", ",.")
 }
 _FRACTION = {mark: re.compile(rf"[+-]?\d*[{mark}]\d+([eE][+-]?\d+)?") for mark in ".,"}
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+")
+_LEDGER_NEGATIVE = re.compile(r"\((\d[\d., ]*)\)|(\d[\d., ]*)-")
 _NAME = r"^[A-Za-z][!-~]*[0-9][!-~]*$"
 _WHOLE = re.compile(r"(-?\d+)(?:\.0+|,0)")
 
@@ -72,10 +79,14 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 @dataclass(frozen=True)
 class Notation:
-    """How one file writes numbers and missing values. Thousands are read only where `decimal` is known."""
+    """How one file writes numbers and missing values. `1,234` is read only where `decimal` is known."""
 
     decimal: str | None = None
     missing_values: tuple[str, ...] = ()
+    markers: set[str] = field(default_factory=set, compare=False)
+    """The archives' markers of a missing value that have been met."""
+    negatives: set[str] = field(default_factory=set, compare=False)
+    """The cells such as `(1.5)` and `1.5-` that have been read as negative."""
 
     @cached_property
     def _missing(self) -> frozenset[str]:
@@ -89,7 +100,13 @@ class Notation:
     def word(self, cell: str) -> str:
         """The tidied cell, or the empty string if it is missing."""
         cell = tidy(cell)
-        return "" if as_id(cell).casefold() in self._missing else cell
+        folded = as_id(cell).casefold()
+        if folded in self._missing:
+            return ""
+        if _MARKER.fullmatch(folded):
+            self.markers.add(cell)
+            return ""
+        return cell
 
     def number(self, cell: str) -> float | None:
         """The cell's number, NaN if it is missing, None if it is text."""
@@ -98,6 +115,8 @@ class Notation:
             return np.nan
         if cell in _TRUTH:
             return _TRUTH[cell]
+        if _SPACED.fullmatch(cell):
+            return float(re.sub(r"[^-\d]", "", cell))
         if self.decimal and _GROUPED[self.decimal].fullmatch(cell):
             cell = re.sub(rf"[^-\d{self.decimal}]", "", cell)
         if self.decimal == ",":
@@ -118,6 +137,17 @@ class Notation:
         words[unsure] = [self.word(cell) for cell in words[unsure]]
         return words[coded.indices.to_numpy()]
 
+    def _read_negatives(self, cells: pa.Array, values: np.ndarray, is_text: np.ndarray) -> None:
+        """Read `(1.5)` and `1.5-` in place, as accountants mean them, where the cells hold no other text."""
+        found = []
+        for at in np.flatnonzero(is_text).tolist():
+            form = _LEDGER_NEGATIVE.fullmatch(tidy(cells[at].as_py()))
+            if not form or (number := self.number(form[1] or form[2])) is None:
+                return
+            found.append((form[0], -number))
+        values[is_text], is_text[:] = [number for _, number in found], False
+        self.negatives.update(cell for cell, _ in found[:3])
+
     def numbers(self, cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         """The cells as float64, NaN where there is no number, and a mask of those that hold text."""
         plain = pc.match_substring_regex(cells, r"^-?[0-9]+$" if self.decimal == "," else _PLAIN)
@@ -130,4 +160,6 @@ class Notation:
             read = [self.number(cell) for cell in rest.dictionary.to_pylist()]
             values[~mask] = np.array(read, float)[rest.indices.to_numpy()]
             is_text[~mask] = np.array([number is None for number in read])[rest.indices.to_numpy()]
+            if None in read and (values > 0).any() and not (values < 0).any():
+                self._read_negatives(cells, values, is_text)
         return values, is_text

@@ -6,93 +6,28 @@ cut into its longest run of numbers and the few fields around it, and Arrow pars
 
 import csv
 import itertools
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from mediencoder.config.files import Reading
-from mediencoder.errors import InputError, Notice
+from mediencoder.errors import InputError
 from mediencoder.io import limits
-from mediencoder.io.cells import Notation, decimal_mark, tidy
-from mediencoder.io.layout import SAMPLE_ROWS, column_names, fields, find_header, find_separator
-from mediencoder.io.streams import Decoder, line_batches
+from mediencoder.io.cells import tidy
+from mediencoder.io.layout import fields
+from mediencoder.io.records import Layout, Lines, find_layout, records
+from mediencoder.io.request import Request
+from mediencoder.io.streams import Decoder, count_short_lines
 from mediencoder.io.table import Table
 
 FLOAT64_CELLS = 2**24
 """Larger files are held as float32."""
-_SAMPLE_BYTES = 2**21
 _BATCH_BYTES = 2**22
-_OPEN_QUOTE = re.compile(rb'(?:^|[,;\t| ])"(?:[^"]|"")*+$')
-_CLOSED_QUOTE = re.compile(rb'(?<![^,;\t| ])"(?:[^"]|"")*+"')
 
-Record = tuple[int, bytes]
 Parsed = tuple[np.ndarray, dict[int, tuple[int, str]]]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the first lines show."""
-
-    separator: str
-    notation: Notation
-    header_line: int
-    names: list[str]
-    text: frozenset[int]
-    """Columns seen to hold text."""
-
-
-def _records(path: Path, options: Reading) -> Iterator[Record]:
-    """Each record that isn't blank, with its line number. A quoted field may span lines."""
-    lines = enumerate(itertools.chain.from_iterable(line_batches(path, options.encoding)), 1)
-    for number, line in itertools.islice(lines, options.skip, None):
-        if not line or line.startswith((b"```", b"!series_", b"!Series_", b"!Sample_")):
-            continue
-        if line[:1] in b' \t,;"\0' and not line.strip(b' \t,;"\0'):
-            continue
-        for spanned in itertools.count():
-            last = line.rfind(b'"') + 1
-            if not (last and line.count(b'"', 0, last) % 2 and _OPEN_QUOTE.search(_CLOSED_QUOTE.sub(b"", line))):
-                break
-            if spanned > 200 or (following := next(lines, None)) is None:
-                raise InputError(f"{path.name}, line {number}: a quotation mark is never closed. Close or remove it.")
-            line += b" " + following[1]
-        yield number, line
-
-
-def _layout(path: Path, options: Reading, decode: Decoder) -> Layout:
-    sample: list[tuple[int, str]] = []
-    size, separator = 0, options.separator
-    for number, line in _records(path, options):
-        if not sample and (stated := re.fullmatch(rb'"?sep=(.)"?[,;\t]*', line)):
-            separator = separator or decode(stated[1])
-            continue
-        if re.match(rb"#(?!\d)", line) and len(sample) == 1 and options.skip is None and sample[0][1].startswith("#"):
-            sample, size = [], 0  # of a run of comments, only the last can be the header
-        sample.append((number, decode(line)))
-        size += len(line)
-        if len(sample) >= SAMPLE_ROWS or (size > _SAMPLE_BYTES and len(sample) >= 5):
-            break
-    if not sample:
-        raise InputError(f"{path.name} is empty. Export it again.")
-    separator = separator or find_separator([text for _, text in sample])
-    rows = [fields(text, separator) for _, text in sample]
-    below = (cell.strip() for row in rows[1:] for cell in row[:: 1 + len(row) // 100])
-    decimal = options.decimal or decimal_mark(below)
-    if not decimal and separator == ";" and any(re.fullmatch(r"-?\d+,\d+", c) for row in rows for c in row[:400]):
-        decimal = ","
-    notation = Notation(decimal, options.missing_values)
-    header = find_header(rows, notation) if options.skip is None else 0
-    names = column_names(rows[header], rows[header + 1 :], path.name)
-    cells = [cell for row in rows[header + 1 :] if len(row) >= len(names) for cell in row[: len(names)]]
-    is_text = notation.numbers(pa.array(cells, pa.string()))[1].reshape(-1, len(names))
-    text = np.flatnonzero(is_text.sum(axis=0) > len(is_text) / 4)
-    return Layout(separator, notation, sample[header][0], names, frozenset(text.tolist()))
 
 
 def _parse(runs: list[bytes], width: int, layout: Layout, dtype: type) -> Parsed:
@@ -166,8 +101,8 @@ class _Cutter:
         return (outside, run) if len(outside) + inside == self.width and run.count(self.mark) == inside - 1 else None
 
 
-def _read(path: Path, options: Reading, layout: Layout, text: set[int], decode: Decoder) -> Table:
-    width = len(layout.names)
+def _read(lines: Lines, layout: Layout, text: set[int], decode: Decoder) -> Table:
+    source, width = decode.source, len(layout.names)
     edges = [*sorted(text), width]
     before, stop = max(itertools.pairwise(edges), key=lambda pair: pair[1] - pair[0])
     start = before + 1
@@ -179,14 +114,14 @@ def _read(path: Path, options: Reading, layout: Layout, text: set[int], decode: 
     with ThreadPoolExecutor(2) as pool:
 
         def submit() -> None:
-            limits.check_shape(len(outside), width, path.name)
-            limits.check_memory(len(outside) * (4 * width + 64 * len(outside[0])), path.name)
+            limits.check_shape(len(outside), width, source)
+            limits.check_memory(len(outside) * (4 * width + 64 * len(outside[0])), source)
             if start < stop:
                 dtype = np.float64 if len(outside) * width <= FLOAT64_CELLS else np.float32
                 batches.append(pool.submit(_parse, runs, stop - start, layout, dtype))
                 batches[max(len(batches) - 4, 0)].result()  # don't read far ahead of the parser
 
-        for number, line in _records(path, options):
+        for number, line in records(lines(), source):
             if number > layout.header_line and (pieces := cut(number, line)):
                 outside.append(pieces[0])
                 runs.append(pieces[1])
@@ -196,7 +131,7 @@ def _read(path: Path, options: Reading, layout: Layout, text: set[int], decode: 
         if runs:
             submit()
     dtype = np.float64 if len(outside) * width <= FLOAT64_CELLS else np.float32
-    table = Table(path.name, layout.names, np.empty((len(outside), width), dtype))
+    table = Table(source, layout.names, np.empty((len(outside), width), dtype))
     row = 0
     while batches:
         values, stray = batches.pop(0).result()
@@ -207,25 +142,63 @@ def _read(path: Path, options: Reading, layout: Layout, text: set[int], decode: 
         row += len(values)
     for column, cells in zip([*range(start), *range(stop, width)], zip(*outside, strict=True), strict=False):
         table.fill(column, cells, layout.notation, keep=column in text)
-    table.blank(layout.notation)
+    table.settle(layout.notation)
     return table
 
 
-def read_delimited(path: Path, options: Reading, as_text: Collection[str] = ()) -> Table:
-    """Read a text table. The first column and those named in `as_text` keep their cells as written."""
-    decode = Decoder(path.name)
-    try:
-        layout = _layout(path, options, decode)
-        header = Table(path.name, layout.names, np.empty((0, len(layout.names))))
-        text = {0, *layout.text, *(j for name in as_text if (j := header.find(name)) is not None)}
-        table = _read(path, options, layout, text, decode)
-        if table.stray.keys() - table.text.keys() and table.values.size <= FLOAT64_CELLS:
-            table = _read(path, options, layout, text | table.stray.keys(), decode)
-    except csv.Error as error:
-        raise InputError(f"{path.name} can't be read as a text table ({error}). Check its quotation marks.") from error
-    if decode.guessed:
-        message = (
-            f"{path.name} isn't UTF-8 and was read as Windows-1252. If {decode.guessed!r} looks wrong, set `encoding`."
+def _check_thousands(table: Table, mark: str) -> None:
+    """Refuse counts such as 873 and 1.059, in which the only marks may well group thousands."""
+    sizes = np.abs(table.values[: 1 + 2**20 // len(table.names)].astype(np.float64))
+    mixed = np.flatnonzero((np.nan_to_num(sizes, posinf=0) % 1 > 0).any(axis=0))
+    sizes = sizes[:, mixed]
+    whole, marked = sizes[(sizes > 0) & (sizes == np.floor(sizes))], sizes[sizes > np.floor(sizes)]
+    if len(whole) < max(3, len(marked) / 10) or not 100 <= whole.max() < 1000 or marked.min() < 1:
+        return
+    thousandths = np.round(marked * 1000)
+    three_digits = np.allclose(marked * 1000, thousandths, rtol=1e-6) and (thousandths % 10 > 0).mean() > 0.5
+    if three_digits and np.median(whole) > np.median(marked):
+        first = sizes[:, 0][sizes[:, 0] > np.floor(sizes[:, 0])][0]
+        raise InputError(
+            f"{table.where(mixed[0])} has {f'{first:.3f}'.replace('.', mark)} among whole numbers, so {mark!r} may "
+            f"group thousands. If it does, set the file's `decimal` to {',' if mark == '.' else '.'!r}; "
+            f"if not, to {mark!r}."
         )
-        table.notices.append(Notice("encoding_guessed", message))
+
+
+def read_delimited(
+    request: Request, lines: Lines | None = None, also_text: Collection[str] = (), header_first: bool = False
+) -> Table:
+    """Read a text table. The first column and those that are asked for as text keep their cells as written.
+
+    Parameters
+    ----------
+    lines
+        The lines of the table, for a format that holds other lines too. By default all after `skip`.
+    header_first
+        Whether the first of `lines` is known to hold the column names.
+    """
+    source, skip = request.source, request.options.skip
+    if lines is None:
+        lines, header_first = lambda: itertools.islice(request.lines(), skip, None), skip is not None
+    try:
+        layout = find_layout(request, lines, header_first)
+        header = Table(source, layout.names, np.empty((0, len(layout.names))))
+        text = {0, *layout.text, *(j for j in map(header.find, [*request.as_text, *also_text]) if j is not None)}
+        rows = count_short_lines(request.path, request.options.encoding) - layout.header_line
+        limits.check_shape(rows, len(layout.names), source)
+        table = _read(lines, layout, text, request.decode)
+        if table.stray.keys() - table.text.keys() and table.values.size <= FLOAT64_CELLS:
+            table = _read(lines, layout, text | table.stray.keys(), request.decode)
+    except csv.Error as error:
+        raise InputError(f"{source} can't be read as a text table ({error}). Check its quotation marks.") from error
+    if not layout.decimal_known and layout.separator != ",":
+        _check_thousands(table, layout.notation.decimal or ".")
     return table
+
+
+def read_rows(request: Request, rows: Sequence[tuple[int, list[str]]], also_text: Collection[str] = ()) -> Table:
+    """Read rows that are already cut into fields, each with its line number. The first holds the column names."""
+    joined = ("\t".join(cells).replace('"', "'").encode() for _, cells in rows)
+    lines = list(zip((number for number, _ in rows), joined, strict=True))
+    tabbed = replace(request, options=request.options.model_copy(update={"separator": "\t"}))
+    return read_delimited(tabbed, lambda: lines, also_text, header_first=True)

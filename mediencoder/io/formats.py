@@ -1,29 +1,58 @@
 """Reading a file of any supported format into a Table."""
 
-import io
+import contextlib
+import itertools
+import re
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
-import pyarrow as pa
 
 from mediencoder.config.files import Reading
 from mediencoder.errors import InputError
-from mediencoder.io import limits
-from mediencoder.io.cells import Notation, tidy
+from mediencoder.io.cells import tidy
 from mediencoder.io.delimited import read_delimited
-from mediencoder.io.extras import library
-from mediencoder.io.layout import fields
-from mediencoder.io.streams import Decoder, chunks, line_batches
-from mediencoder.io.table import Table, as_ids, from_frame
-from mediencoder.io.workbooks import read_workbook
-from mediencoder.phrases import some
+from mediencoder.io.long_tables import widened
+from mediencoder.io.readers import (
+    adat,
+    cbioportal,
+    columnar,
+    gct,
+    geo,
+    h5ad,
+    mwtab,
+    npy,
+    qiime,
+    r_files,
+    statistical,
+    workbooks,
+)
+from mediencoder.io.request import Format, Request
+from mediencoder.io.streams import Decoder, chunks, is_text, line_batches
+from mediencoder.io.table import Table
 
-
-def _notation(options: Reading) -> Notation:
-    return Notation(options.decimal, options.missing_values)
+FORMATS = (
+    workbooks.WORKBOOK,
+    columnar.PARQUET,
+    columnar.FEATHER,
+    npy.NPY,
+    *statistical.STATISTICAL,
+    r_files.R,
+    h5ad.H5AD,
+    geo.GEO,
+    gct.GCT,
+    adat.ADAT,
+    mwtab.MWTAB,
+    qiime.QIIME,
+    cbioportal.CBIOPORTAL,
+)
+_DELIMITED = Format("text", read_delimited)
+_UNSUPPORTED = {".pkl", ".pickle", ".npz", ".mat", ".json", ".h5", ".pt"}
+_NO_TABLE = {
+    rb"\s*<(!doctype|html|\?xml|table|meta|head)\b": "a web page or XML. If a download failed, fetch it again; "
+    "if a spreadsheet program opens it, save it there as .xlsx or CSV",
+    rb"version \S+git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`",
+    rb"%PDF-": "a PDF document. Export the table as CSV",
+}
 
 
 def read_lines(path: Path) -> list[str]:
@@ -32,163 +61,82 @@ def read_lines(path: Path) -> list[str]:
     return [tidy(decode(line)).strip('"') for batch in line_batches(path) for line in batch if line.strip()]
 
 
-def _parquet(path: Path, options: Reading, as_text: Collection[str]) -> Table:
-    import pyarrow.parquet
-
-    with pyarrow.parquet.ParquetFile(path, thrift_container_size_limit=limits.MAX_SIDE) as file:
-        about = file.metadata
-        limits.check_shape(about.num_rows, about.num_columns, path.name)
-        expanded = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        limits.check_expansion(expanded, path.stat().st_size, path.name)
-        limits.check_memory(max(12 * about.num_rows * about.num_columns, 2 * expanded), path.name)
-        return from_frame(file.read().to_pandas(), path.name, _notation(options))
+def _signed(start: bytes) -> Format | None:
+    return next((kind for kind in FORMATS if kind.signature and re.match(kind.signature, start, re.DOTALL)), None)
 
 
-def _feather(path: Path, options: Reading, as_text: Collection[str]) -> Table:
-    with pa.OSFile(str(path)) as stream:
-        if stream.read(4) == b"FEA1":  # the first version has no compression
-            return from_frame(pd.read_feather(path), path.name, _notation(options))
-        file = pa.ipc.open_file(stream)
-        batches, expanded = [], 0
-        for i in range(file.num_record_batches):
-            batches.append(file.get_batch(i))
-            expanded += batches[-1].nbytes
-            limits.check_expansion(expanded, path.stat().st_size, path.name)
-            limits.check_memory(2 * expanded, path.name)
-        return from_frame(pa.Table.from_batches(batches, file.schema).to_pandas(), path.name, _notation(options))
+def _format(request: Request) -> Format:
+    """The format that a file's content shows, or failing that its ending."""
+    path, ending = request.path, request.path.suffix.lower()
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Paths under `data` are relative to the config file.")
+    if ending in _UNSUPPORTED:
+        raise InputError(f"{path.name}: {ending} files aren't read. Save it as CSV, Parquet, .npy, .rds or .h5ad.")
+    named = next((kind for kind in FORMATS if ending in kind.endings), None)
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if kind := _signed(stored := file.read(1024)):
+            return kind
+        if stored.startswith(b"PK") and (named is workbooks.WORKBOOK or workbooks.is_workbook(path)):
+            return workbooks.WORKBOOK
+    start = next(chunks(path), b"")[:1024]
+    if kind := _signed(start):
+        if not kind.packed:
+            raise InputError(f"{path.name} is a compressed {kind.name} file. Unpack it first.")
+        return kind
+    if named and not is_text(start):
+        return named
+    lines = itertools.islice((line for _, line in request.lines() if line.strip()), 100)
+    head = b"\n".join(line[:2000].replace(b'"', b"").strip() for line in lines)
+    for pattern, what in _NO_TABLE.items():
+        if re.match(pattern, head, re.IGNORECASE):
+            raise InputError(f"{path.name} is {what}.")
+    found = (kind for kind in FORMATS if kind.first_lines and re.search(b"(?im)" + kind.first_lines, head))
+    return next(found, _DELIMITED)
 
 
-def _npy(path: Path, options: Reading, as_text: Collection[str]) -> Table:
-    values = np.load(path, mmap_mode="r", allow_pickle=False)
-    if values.ndim not in (1, 2) or values.dtype.kind not in "fiub":
-        raise InputError(f"{path.name} holds {values.dtype} of shape {values.shape}. Save a matrix of numbers.")
-    if options.missing_values:
-        raise InputError(f"{path.name}: `missing_values` isn't supported for .npy files. Store missing values as NaN.")
-    values = values.reshape(len(values), -1)
-    limits.check_shape(len(values), values.shape[1], path.name)
-    return Table(path.name, list(map(str, range(values.shape[1]))), values, named=False)
+def _read(kind: Format, request: Request) -> Table:
+    if not kind.signature:
+        return kind.read(request)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return kind.read(request)
+    except InputError:
+        raise
+    except Exception as error:  # each library has its own errors for a damaged file
+        raise InputError(
+            f"{request.source} can't be read in the {kind.name} format ({error}). Export the table again, on its own."
+        ) from error
 
 
-def _statistical(path: Path, options: Reading, as_text: Collection[str]) -> Table:
-    """Stata, SPSS and SAS. A fully labelled column keeps its codes as numbers and its labels as text."""
-    suffix = path.suffix.lower()[1:]
-    read = getattr(library("pyreadstat", path), "read_" + {"zsav": "sav", "xpt": "xport"}.get(suffix, suffix))
-    about = read(str(path), metadataonly=True)[1]
-    limits.check_memory(24 * (about.number_rows or 0) * about.number_columns, path.name)
-    frame, about = read(str(path), **({"encoding": options.encoding} if options.encoding else {}))
-    table = from_frame(frame, path.name, _notation(options))
-    for name, labels in about.variable_value_labels.items():
-        j = frame.columns.get_loc(name)
-        codes = table.values[:, j]
-        table.value_labels[j] = {float(k): tidy(str(v)) for k, v in labels.items() if not isinstance(k, str)}
-        if j not in table.stray and set(codes[~np.isnan(codes)]) <= labels.keys():
-            table.text[j] = np.array([tidy(str(labels.get(code, ""))) for code in codes], object)
-            table.factors.add(j)
-    return table
+def objects(path: Path) -> list[str]:
+    """The values of `object` that pick a table in a file; none if it isn't an R file with several."""
+    request = Request(path, Reading())
+    return r_files.table_names(request) if _format(request) is r_files.R else []
 
 
-def _rds(path: Path, options: Reading, as_text: Collection[str]) -> Table:
-    content = io.BytesIO()
-    for chunk in chunks(path):
-        limits.check_memory(3 * content.tell(), path.name)
-        content.write(chunk)
-    content.seek(0)
-    stored = library("rdata", path).read_rds(content)
-    if getattr(stored, "ndim", 0) != 2:
-        raise InputError(f"{path.name} holds neither a data frame nor a matrix. In R, saveRDS(as.data.frame(x), ...).")
-    if isinstance(stored, np.ndarray):
-        table = from_frame(pd.DataFrame(stored), path.name, _notation(options))
-        table.named = False
-        return table
-    frame = stored if isinstance(stored, pd.DataFrame) else stored.to_pandas()
-    table = from_frame(frame, path.name, _notation(options))
-    if list(frame.index) == list(range(1, len(frame) + 1)):  # R's automatic row names
-        table.labels = None
-    return table
-
-
-def _h5ad(path: Path, options: Reading, annotations: bool) -> Table:
-    read = library("anndata.io", path).read_elem
-    with library("h5py", path).File(path, "r") as file:
-        sizes: list[int] = []
-        file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-        limits.check_expansion(sum(sizes), path.stat().st_size, path.name)
-        subjects = read(file["obs"])
-        if annotations:
-            return from_frame(subjects, path.name, _notation(options))
-        key = f"layers/{options.sheet}" if options.sheet else "X"
-        if key not in file:
-            raise InputError(f"{path.name} has no {key}. Set `sheet` to a layer: {some(list(file.get('layers', ())))}.")
-        names = [tidy(str(name)) for name in read(file["var"]).index]
-        limits.check_memory(12 * len(subjects) * len(names), path.name)
-        values = read(file[key])
-    values = values.toarray() if hasattr(values, "toarray") else values
-    table = Table(path.name, names, values, labels=as_ids(subjects.index))
-    table.blank(_notation(options))
-    return table
-
-
-def _geo_samples(path: Path, options: Reading) -> Table | None:
-    """The sample annotations of a GEO series matrix, with a column for each characteristic; None for other files."""
-    decode = Decoder(path.name)
-    columns: dict[str, dict[int, str]] = {}
-    for line in (line for batch in line_batches(path, options.encoding) for line in batch if line.strip()):
-        if not line.startswith(b"!"):
-            break
-        if line.startswith(b"!Sample_"):
-            key, *cells = fields(decode(line).removeprefix("!Sample_"), "\t")
-            for i, cell in enumerate(cells):
-                name, colon, value = cell.partition(":") if key.startswith("characteristics") else (key, ":", cell)
-                if colon:
-                    columns.setdefault(name, {}).setdefault(i, value)
-    if "geo_accession" not in columns:
-        return None
-    return from_frame(pd.DataFrame(columns).set_index("geo_accession", drop=False), path.name, _notation(options))
-
-
-_READERS: dict[str, Callable[[Path, Reading, Collection[str]], Table]] = {
-    **dict.fromkeys([".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"], read_workbook),
-    **dict.fromkeys([".parquet", ".pq"], _parquet),
-    **dict.fromkeys([".feather", ".arrow"], _feather),
-    **dict.fromkeys([".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"], _statistical),
-    ".npy": _npy,
-    ".rds": _rds,
-}
-_UNSUPPORTED = {".rdata", ".rda", ".pkl", ".pickle", ".npz", ".mat", ".json", ".h5", ".pt"}
-
-
-def read_table(options: Reading, as_text: Collection[str] = (), annotations: bool = False) -> Table:
-    """Read `options.file`, choosing the format by its ending.
+def read_table(
+    options: Reading, as_text: Collection[str] = (), annotations: bool = False, unique_names: bool = True
+) -> Table:
+    """Read `options.file`, in whichever format it is.
 
     Parameters
     ----------
     as_text
         Columns whose cells must be kept as written, such as ids.
     annotations
-        From a format that holds both (AnnData, GEO), read the subjects' annotations and not the matrix.
+        From a file that holds both, read the subjects' annotations and not the measurements.
+    unique_names
+        Refuse repeated column names.
     """
-    path = Path(options.file or "")
-    suffix = path.suffix.lower()
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. Paths under `data` are relative to the config file.")
-    if suffix in _UNSUPPORTED:
-        raise InputError(f"{path.name}: {suffix} files aren't read. Save it as CSV, Parquet, .npy, .rds or .h5ad.")
-    if suffix in _READERS or suffix == ".h5ad":
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                reader = _READERS.get(suffix)
-                table = reader(path, options, as_text) if reader else _h5ad(path, options, annotations)
-        except InputError:
-            raise
-        except Exception as error:  # each library has its own errors for a damaged file
-            raise InputError(
-                f"{path.name} can't be read as a {suffix} file ({error}). Check its ending, or export it again."
-            ) from error
-    else:
-        samples = _geo_samples(path, options) if annotations else None
-        table = read_delimited(path, options, as_text) if samples is None else samples
+    request = Request(Path(options.file or ""), options, as_text, annotations)
+    kind = _format(request)
+    if options.object and kind is not r_files.R:
+        raise InputError(f"{request.source} isn't an R file, so it has no `object`. Remove that key.")
+    table = widened(_read(kind, request), request, lambda names: _read(kind, request.keeping(names)))
     if not table.values.size:
-        raise InputError(f"{path.name} has no data rows. Export it again.")
-    table.check_names()
+        raise InputError(f"{table.source} has no data rows. Export it again.")
+    table.notices += request.decode.notices()
+    if unique_names:
+        table.check_names()
     return table

@@ -1,6 +1,7 @@
 """Finding the separator and the column names from the first lines of a file."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,6 +9,13 @@ from mediencoder.errors import InputError
 from mediencoder.io.cells import Notation, tidy
 
 SAMPLE_ROWS = 60
+_LEAD = re.compile(rb'[ "]*([^\t;,"]{0,80})')
+
+
+def lead(line: bytes) -> bytes:
+    """A line's first field in lower case, whatever the separator: the keyword of a format that has some."""
+    found = _LEAD.match(line)
+    return found[1].strip().lower() if found else b""
 
 
 def fields(line: str, separator: str) -> list[str]:

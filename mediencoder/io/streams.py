@@ -13,12 +13,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import pyarrow as pa
 
-from mediencoder.errors import InputError
+from mediencoder.errors import InputError, Notice
 from mediencoder.io import limits
 
 CHUNK_BYTES = 2**22
+Line = tuple[int, bytes]
+"""A line's number, and its content without the line end."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,10 +45,7 @@ def _unpacked(raw: BinaryIO, source: str) -> Any:
         archive = zipfile.ZipFile(raw)
         members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
         if len(members) != 1:
-            raise InputError(
-                f"{source} is an archive of {len(members)} files. Unpack it and name the table, "
-                "or if it is a workbook, give it the ending .xlsx."
-            )
+            raise InputError(f"{source} is an archive of {len(members)} files. Unpack it and name the table.")
         return archive.open(members[0])
     return raw
 
@@ -65,6 +65,11 @@ def chunks(path: Path) -> Iterator[bytes]:
         ) from error
 
 
+def is_text(start: bytes) -> bool:
+    """Whether a file that begins so holds lines of text."""
+    return start.startswith(tuple(_MARKS)) or (len(start) > 0 and not re.search(rb"[\0-\x08\x0e-\x19]", start))
+
+
 def _utf8(path: Path, encoding: str | None) -> Iterator[bytes]:
     """The content in UTF-8 if its encoding is stated or marked, and otherwise as it is."""
     stream = chunks(path)
@@ -79,6 +84,20 @@ def _utf8(path: Path, encoding: str | None) -> Iterator[bytes]:
         yield from (text.encode() for text in codecs.iterdecode(content, encoding)) if encoding else content
     except (LookupError, UnicodeError) as error:
         raise InputError(f"{path.name} can't be read as {encoding} text ({error}). Set its `encoding`.") from error
+
+
+def count_short_lines(path: Path, encoding: str | None) -> int:
+    """How many lines aren't empty, counted no further than twice the limit; 0 for a file of long lines."""
+    count = 0
+    for i, chunk in enumerate(_utf8(path, encoding)):
+        codes = np.frombuffer(chunk, np.uint8)
+        ends = (codes == ord("\n")) | (codes == ord("\r"))
+        count += int(np.count_nonzero(ends[1:] > ends[:-1]))
+        if i == 0 and count < len(chunk) / 500:
+            return 0
+        if count > 2 * limits.MAX_SIDE:
+            break
+    return count
 
 
 def _split(chunk: bytes) -> list[bytes]:
@@ -121,6 +140,11 @@ class Decoder:
         self.source = source
         self.guessed = ""
         """An example of text whose encoding was guessed."""
+
+    def notices(self) -> list[Notice]:
+        """A notice if the encoding was guessed."""
+        message = f"{self.source} isn't UTF-8 and was read as Windows-1252. If {self.guessed!r} looks wrong"
+        return [Notice("encoding_guessed", f"{message}, set `encoding`.")] if self.guessed else []
 
     def __call__(self, raw: bytes) -> str:
         try:

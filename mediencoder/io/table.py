@@ -3,7 +3,7 @@
 import fnmatch
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ import pyarrow as pa
 from mediencoder.errors import InputError, Notice
 from mediencoder.io.cells import Notation, as_id, spelled, tidy
 from mediencoder.io.limits import check_memory, check_shape
-from mediencoder.phrases import nearest, some
+from mediencoder.phrases import counted, nearest, some
 
 
 def _loose(name: str) -> str:
@@ -44,6 +44,10 @@ class Table:
     named: bool = True
     """False where `names` are only positions."""
     notices: list[Notice] = field(default_factory=list)
+    partial: bool = False
+    """Whether the file holds other tables too, such as the measurements beside these annotations."""
+    object: str | None = None
+    """For a table of an R file, the value of the key `object` that picks it."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -123,22 +127,69 @@ class Table:
         """A row's place, for a message."""
         return f"data row {row + 1}" if self.labels is None else f"the row of {self.labels[row]!r}"
 
-    def fill(self, column: int, cells: Sequence[str], notation: Notation, keep: bool = False) -> None:
+    def fill(self, column: int, cells: Sequence[str] | pa.Array, notation: Notation, keep: bool = False) -> None:
         """Set a column from its text, which is stored if some of it isn't numbers, or if `keep`."""
-        array = pa.array(cells, pa.string())
+        array = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
         numbers, is_text = notation.numbers(array)
         with np.errstate(over="ignore"):
             self.values[:, column] = numbers
         if is_text.any():
             row = int(is_text.argmax())
-            self.stray[column] = row, tidy(cells[row])
+            self.stray[column] = row, tidy(array[row].as_py())
         if keep or column in self.stray:
             self.text[column] = notation.words(array)
 
-    def blank(self, notation: Notation) -> None:
-        """Set the numbers that stand for missing to NaN."""
+    def label(self, column: int, labels: Mapping[Any, str]) -> None:
+        """Attach value labels. A fully labelled column is a category, with its codes as numbers and labels as text."""
+        named = {float(code): tidy(str(label)) for code, label in labels.items() if not isinstance(code, str)}
+        if not named or column in self.stray:
+            return
+        self.value_labels[column], codes = named, self.values[:, column]
+        if set(codes[~np.isnan(codes)]) <= named.keys():
+            self.text[column] = np.array([named.get(code, "") for code in codes], object)
+            self.factors.add(column)
+
+    def settle(self, notation: Notation) -> None:
+        """Set the numbers that stand for missing to NaN, and say which unusual spellings were met."""
         for code in notation.codes:
             self.values = np.where(self.values == code, np.nan, self.values)
+        if notation.markers:
+            message = f"In {self.source}, these count as missing: {some(sorted(notation.markers), 8)}."
+            self.notices.append(Notice("missing_markers", message))
+        if notation.negatives:
+            message = (
+                f"In {self.source}, cells such as {some(sorted(notation.negatives)[:3])} were read as negative "
+                "numbers. If they mean something else, such as a value below a limit, rewrite them."
+            )
+            self.notices.append(Notice("negatives_read", message))
+
+    def named_by(self, column: int, start: int) -> "Table":
+        """One column of names, followed by the columns from `start` on. The numbers aren't copied."""
+        places = {column: 0, **{j: j - start + 1 for j in {*self.text, *self.stray} if j >= start}}
+        self.values[:, start - 1] = self.values[:, column]
+        return Table(
+            self.source,
+            [self.names[column], *self.names[start:]],
+            self.values[:, start - 1 :],
+            {places[j]: cells for j, cells in self.text.items() if j in places},
+            {places[j]: first for j, first in self.stray.items() if j in places},
+            notices=self.notices,
+        )
+
+    def leave_out(self, noun: str, names: Collection[str]) -> None:
+        """List what the format marks as no measurement of a subject."""
+        if len(names):
+            message = f"Left out {counted(len(names), noun)} of {self.source}: {some(names, 8)}."
+            self.notices.append(Notice("left_out", message))
+
+    def flag(self, column: str, ids: Collection[str]) -> None:
+        """List the samples that the lab's quality check doubts."""
+        if len(ids):
+            message = (
+                f"{column} in {self.source} flags {counted(len(ids), 'sample')}: {some(ids)}. "
+                "They are kept. To leave them out, remove them from the table."
+            )
+            self.notices.append(Notice("samples_flagged", message))
 
 
 def as_ids(values: Iterable[object]) -> np.ndarray:
@@ -164,7 +215,10 @@ def from_frame(frame: pd.DataFrame, source: str, notation: Notation) -> Table:
         if pd.api.types.is_numeric_dtype(kinds[j]) and kinds[j].kind != "c":
             table.values[:, j] = column.to_numpy(np.float64, na_value=np.nan)
             continue
-        cells = ["" if absent else spelled(value) for value, absent in zip(column, column.isna(), strict=True)]
+        if pd.api.types.infer_dtype(column) == "string":
+            cells = pa.array(column.to_numpy(object, na_value=""), pa.string())
+        else:
+            cells = ["" if absent else spelled(value) for value, absent in zip(column, column.isna(), strict=True)]
         table.fill(j, cells, notation, keep=True)
         if isinstance(kinds[j], pd.CategoricalDtype):
             table.factors.add(j)
@@ -172,7 +226,7 @@ def from_frame(frame: pd.DataFrame, source: str, notation: Notation) -> Table:
         # Long barcodes are whole numbers that float64 would round into each other.
         if plain[j] and kind.kind in "iu" and len(frame) and table.values[:, j].max() >= 2**53:
             table.text[j] = as_ids(frame.iloc[:, j])
-    table.blank(notation)
+    table.settle(notation)
     return table
 
 

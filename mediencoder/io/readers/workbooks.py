@@ -1,5 +1,6 @@
 """Reading a sheet of an Excel or OpenDocument workbook."""
 
+import contextlib
 import fnmatch
 import functools
 import re
@@ -16,8 +17,16 @@ from mediencoder.io import limits
 from mediencoder.io.cells import Notation, decimal_mark, spelled, tidy
 from mediencoder.io.extras import library
 from mediencoder.io.layout import SAMPLE_ROWS, column_names, find_header
+from mediencoder.io.request import Format, Request
 from mediencoder.io.table import Table
 from mediencoder.phrases import some
+
+
+def is_workbook(path: Path) -> bool:
+    """Whether a zip archive is a workbook."""
+    with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(archive.namelist())
+    return False
 
 
 def _check_size(path: Path) -> None:
@@ -39,7 +48,8 @@ def _check_size(path: Path) -> None:
 
 def _choose_sheet(path: Path, options: Reading, as_text: Collection[str]) -> tuple[Any, bool]:
     """The sheet that is named, or the one with the columns `as_text`, and whether there were others."""
-    with library("python_calamine", path).CalamineWorkbook.from_path(str(path)) as book:
+    # Given a path, calamine would go by its ending.
+    with path.open("rb") as file, library("python_calamine", path).CalamineWorkbook.from_filelike(file) as book:
         if options.sheet is not None and options.sheet not in book.sheet_names:
             raise InputError(f"{path.name} has no sheet {options.sheet!r}. Its sheets are {some(book.sheet_names)}.")
         sheets = [book.get_sheet_by_name(name) for name in ([options.sheet] if options.sheet else book.sheet_names)]
@@ -55,8 +65,8 @@ def _choose_sheet(path: Path, options: Reading, as_text: Collection[str]) -> tup
     return tables[0], len(sheets) > 1
 
 
-def read_workbook(path: Path, options: Reading, as_text: Collection[str]) -> Table:
-    """Read the table in a workbook."""
+def _read(request: Request) -> Table:
+    path, options, as_text = request.path, request.options, request.as_text
     _check_size(path)
     sheet, among_others = _choose_sheet(path, options, as_text)
     stored = sheet.to_python(skip_empty_area=options.skip is None)[options.skip :]
@@ -76,8 +86,11 @@ def read_workbook(path: Path, options: Reading, as_text: Collection[str]) -> Tab
             point = notation.decimal or "."
             cells = [spelled(cell).replace(".", point) if type(cell) is float else spelled(cell) for cell in column]
             table.fill(j, cells, notation, keep=True)
-    table.blank(notation)
+    table.settle(notation)
     if among_others:
         message = f"{path.name} has several sheets, and {sheet.name!r} was read. Choose another with `sheet`."
         table.notices.append(Notice("sheet_chosen", message))
     return table
+
+
+WORKBOOK = Format("Excel", _read, (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), rb"\xd0\xcf\x11\xe0")
