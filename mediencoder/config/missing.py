@@ -16,8 +16,10 @@ class Missing(Section):
     """When imputing, mediator columns with a larger share missing are dropped; 0 drops every incomplete one."""
     mediators: Literal["impute", "below_detection"] = "impute"
     """`below_detection` takes a missing mediator to be half the smallest positive value of its column."""
-    indicators: bool = True
-    """Add a covariate that marks where each imputed covariate was missing."""
+    imputations: Annotated[int, Field(ge=1, le=1000)] | None = None
+    """Completed copies to draw, fit and pool. By default 5 where enough is missing to matter, and else 1."""
+    indicators: bool = False
+    """Also adjust for where each imputed covariate was missing. This biases the effects if the outcome caused gaps."""
     outcome: Literal["drop", "weight"] = "drop"
     """Drop rows without an outcome, or keep them and `weight` the others by a model of response."""
     seed: NonNegativeInt = 0
@@ -32,4 +34,6 @@ class Missing(Section):
     def _consistent(self) -> "Missing":
         if self.mediators == "below_detection" and self.method != "impute":
             raise ValueError(f"mediators: below_detection can't be combined with method: {self.method}; use impute")
+        if (self.imputations or 1) > 1 and self.method != "impute":
+            raise ValueError(f"imputations can't be combined with method: {self.method}; use impute")
         return self

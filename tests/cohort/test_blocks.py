@@ -98,7 +98,7 @@ def test_a_memory_map_is_never_copied_whole(tmp_path, from_arrays, monkeypatch):
 
 def test_new_covariates_get_the_same_levels_terms_and_indicators(subjects, load):
     subjects.loc[0, "age"] = None
-    cohort = load(expand={"powers": 2, "interactions": True})
+    cohort = load({"indicators": True}, expand={"powers": 2, "interactions": True})
     names, values = cohort.covariates.names, cohort.covariates.columns()
     assert len(names) == 3 + 1 + 2 + 1
     assert np.corrcoef(values[:, names.index("age^2")], (values[:, 0] - values[:, 0].mean()) ** 2)[0, 1] > 0.9999

@@ -12,7 +12,7 @@ def holes(subjects, matrix):
 
 @pytest.mark.usefixtures("holes")
 def test_everything_missing_is_counted(matrix, load):
-    cohort = load()
+    cohort = load({"indicators": True})
     assert cohort.counts["rows_dropped"] == {"without a treatment": 1, "without an outcome": 1}
     assert cohort.counts["values_imputed"] == {"covariates": 2, "mediators": 1}
     assert {notice.code for notice in cohort.notices} == {"rows_dropped", "columns_dropped", "values_imputed"}

@@ -47,7 +47,7 @@ def test_several_levels_follow_their_reference(subjects, load, from_arrays):
         ({"outcome": "yy"}, "subjects.csv has no column 'yy'.*Did you mean 'y'"),
         ({"covariates": ["age", "a"]}, "'a' has two roles"),
         ({"mediators": ["age"]}, "'age' has two roles"),
-        ({"mediators": ["dose"]}, "'dose' should hold numbers"),
+        ({"mediators": {"columns": ["dose"], "transform": "log"}}, "'dose' should hold numbers"),
         ({"covariates": ["cg*"]}, "no column"),
         ({"subgroups": ["y"]}, "two roles"),
         ({"subgroups": ["age"]}, "too many for subgroups"),

@@ -34,6 +34,11 @@ class Block:
         """Consecutive column ranges, each small enough to copy."""
         return slabs(*self.shape)
 
+    def part(self, span: slice) -> "Block":
+        """A range of the block's columns, without a copy."""
+        source = self.source.part(span) if isinstance(self.source, SideBySide) else self.source[:, span]
+        return Block(source, self.names[span])
+
     def take(self, rows: np.ndarray) -> "Block":
         """The block on those rows, which may repeat."""
         return replace(

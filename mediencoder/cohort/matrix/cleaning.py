@@ -7,7 +7,7 @@ import numpy as np
 
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.panel import Panel
-from mediencoder.cohort.matrix.pieces import NARROW, Coded, Piece, coded
+from mediencoder.cohort.matrix.pieces import Coded, Piece, coded
 from mediencoder.cohort.matrix.transforms import Transform, log_centres
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
@@ -101,27 +101,6 @@ def _with_transform(piece: Piece, whole: Coded, ledger: Ledger) -> tuple[Panel, 
     return replace(panel, transform=transform), digest.hexdigest()
 
 
-def _warn_if_skewed(kept: Coded, role: str, ledger: Ledger) -> None:
-    width = len(kept.names)
-    values = kept.panel.read(np.unique(np.linspace(0, width - 1, 300).astype(int)))[:5000].astype(float)
-    values = values[:, [len(np.unique(column)) > 10 for column in values.T]]
-    if not values.size:
-        return
-    least = np.nanmin(values)
-    values -= column_means(values)
-    powers = values**2
-    variances = column_means(powers)
-    powers *= values
-    skew = float(np.median(column_means(powers) / variances**1.5))
-    if skew > 2:
-        advice = "log" if least > 0 else "log1p" if least == 0 else "rank_normal"
-        ledger.warn(
-            "skewed_block",
-            f"The {role} in {kept.source} are strongly skewed (median skewness {skew:.1f}), so a few extreme values "
-            f"would decide the result. Consider `transform: {advice}`; in Python, transform them before fitting.",
-        )
-
-
 def clean(piece: Piece, role: str, missing: Missing, ledger: Ledger) -> Cleaned:
     """Code, transform and check a piece of the block `role`."""
     whole = coded(piece, role, ledger)
@@ -179,6 +158,4 @@ def clean(piece: Piece, role: str, missing: Missing, ledger: Ledger) -> Cleaned:
                 "rounding has taken most of their detail. Subtract the offset before saving them.",
             )
     kept = whole.narrowed(keep)
-    if not piece.transform and keep.sum() > (NARROW if role != "mediators" else 0):
-        _warn_if_skewed(kept, role, ledger)
     return Cleaned(piece, whole, keep, kept, absent[keep], means, digest.hexdigest(), raw_digest)

@@ -18,6 +18,11 @@ def slabs(n: int, width: int) -> Iterator[slice]:
     return (slice(start, min(start + step, width)) for start in range(0, width, step))
 
 
+def spaced(count: int, most: int) -> np.ndarray:
+    """Up to `most` evenly spaced positions among `count`."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
 def mapped_file(values: np.ndarray) -> np.memmap | None:
     """The memory map that `values` is a view of, if any."""
     while isinstance(values.base, np.ndarray):
@@ -62,6 +67,11 @@ class Panel:
     """The imputed values, column after column."""
     fill_starts: np.ndarray | None = None
     """Per column, where its values start in `fills`."""
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Panel":
+        """All of a matrix that needs no cleaning, as float32."""
+        return cls(np.asarray(values, np.float32), np.arange(len(values)), np.arange(values.shape[1]))
 
     def __getstate__(self) -> dict[str, Any]:
         whole = mapped_file(self.values)
@@ -127,6 +137,10 @@ class Panel:
         per_column = {name: getattr(self, name) for name in ("columns", "undetected", "shift", "scale", "fill_starts")}
         return replace(self, **{name: value[keep] for name, value in per_column.items() if value is not None})
 
+    def sampled(self, rows: int, columns: int) -> "Panel":
+        """The stored values of up to that many evenly spaced rows and columns."""
+        return Panel(self.values, self.rows[spaced(self.shape[0], rows)], self.columns[spaced(self.shape[1], columns)])
+
 
 @dataclass(frozen=True)
 class SideBySide:
@@ -157,6 +171,15 @@ class SideBySide:
                     values[:, inside] = panel.read(wanted[inside] - start)
                 start += panel.shape[1]
         return values if self.rows is None else values[self.rows]
+
+    def part(self, span: slice) -> "SideBySide":
+        """The matrix on a range of its columns."""
+        wanted, start, panels = np.arange(self.shape[1])[span], 0, []
+        for panel in self.panels:
+            if len(inside := wanted[(wanted >= start) & (wanted < start + panel.shape[1])]):
+                panels.append(panel.narrowed(inside - start))
+            start += panel.shape[1]
+        return replace(self, panels=tuple(panels))
 
     def take(self, rows: np.ndarray) -> "SideBySide":
         """The matrix on those rows. Ranks and imputed values are of all subjects, so those panels are read whole."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.panel import Panel, slabs
-from mediencoder.cohort.roles.column import ABSENT, Column
+from mediencoder.cohort.roles.column import ABSENT, MAX_LEVELS, Column
 from mediencoder.errors import InputError
 from mediencoder.io.limits import check_memory
 from mediencoder.io.table import Table
@@ -26,6 +26,8 @@ class Piece:
     transform: str | None = None
     categorical: frozenset[int] = field(default=frozenset())
     """Columns that the user declared to be categories."""
+    layer: str | None = None
+    """The ordered layer of mediators that it belongs to."""
 
     def categories(self, role: str) -> list[int]:
         """The columns to be read as categories. Text among numbers is an error, never a level."""
@@ -37,7 +39,7 @@ class Piece:
                 table.numbers(j)
             if j in self.categorical:
                 continue
-            if role == "mediators":
+            if role == "mediators" and (self.transform or not _few_words(table, j)):
                 table.numbers(
                     j, "Leave out a column that isn't a mediator with `exclude`, or list it under `categorical`."
                 )
@@ -71,6 +73,14 @@ class Piece:
 
     def on(self, subjects: np.ndarray) -> "Piece":
         return replace(self, rows=self.rows[subjects])
+
+
+def _few_words(table: Table, column: int) -> bool:
+    """Whether a column is a few labels that recur, with no number among them."""
+    cells = [cell for cell in table.cells(column) if cell]
+    recur = 2 <= len(set(cells)) <= min(MAX_LEVELS, len(cells) // 3)
+    worded = column in table.factors or any(cell[0].isalpha() for cell in set(cells))
+    return recur and worded and bool(np.isnan(table.values[:, column]).all())
 
 
 def _all_numerals(cells: np.ndarray) -> bool:
@@ -132,6 +142,12 @@ def coded(piece: Piece, role: str, ledger: Ledger) -> Coded:
             ledger.drop_columns([names[i]], role, table.source, "with one value")
             continue
         check_memory(24 * n * len(found), table.where(j))
+        if role == "mediators" and j not in piece.categorical and j not in table.factors:
+            ledger.warn(
+                "text_mediator",
+                f"{table.where(j)} holds text, and was kept as a mediator with the levels {some(found)}. If it isn't a "
+                "mediator, leave it out. If it is, list it under `categorical`.",
+            )
         order = np.argsort(-np.bincount(codes[codes != ABSENT]), kind="stable")
         levels[i] = [found[k] for k in order]
         parts.append(np.where(codes[:, None] == ABSENT, np.nan, codes[:, None] == order[1:]))

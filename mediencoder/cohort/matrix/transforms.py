@@ -10,7 +10,8 @@ from mediencoder.errors import InputError
 _DOMAINS = {
     "log": (
         "positive values",
-        "Use log1p for counts with zeros, or list 0 under `missing_values` if it means undetected.",
+        "Use clr for shares or counts of reads, and log1p for other amounts with true zeros. If 0 means undetected, "
+        "list it under `missing_values`.",
     ),
     "log1p": ("values above -1", "If the values are already on a log scale, remove the transform."),
     "logit": ("proportions between 0 and 1", "If the values are already M-values, remove the transform."),

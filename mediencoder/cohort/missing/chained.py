@@ -1,37 +1,45 @@
 """Imputation by chained equations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import linalg
 
 SWEEPS = 10
+SWEEPS_BETWEEN = 4
+"""Sweeps from one copy to the next. Copies come from one chain, so only the first pays for its start."""
 
 
-def _redraw(
-    table: np.ndarray, absent: np.ndarray, group: np.ndarray, discrete: bool, gram: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """New values for the rows `absent` of the columns `group`, from a ridge regression on all others."""
-    others = np.setdiff1d(np.arange(table.shape[1]), group)
-    unknown = table[absent]
-    known, n = gram - unknown.T @ unknown, int((~absent).sum())
-    ridge = max(len(others) ** 2 / n, 1e-2) if len(others) > n / 4 else 1e-2
-    inverse = np.linalg.inv(known[np.ix_(others, others)] + ridge * np.eye(len(others)))
-    slopes = inverse @ known[np.ix_(others, group)]
-    if discrete:
-        return unknown[:, others] @ slopes
-    weights = np.zeros(table.shape[1])
-    weights[group], weights[others] = 1.0, -slopes[:, 0]
-    residuals = (table @ weights)[~absent]
-    residuals *= np.sqrt(n / max(n - len(others) + ridge * np.trace(inverse), 1))
-    strongest = others[np.argsort(-np.abs(slopes[:-1, 0]), kind="stable")]
-    noise = _balanced(rng.choice(residuals, len(unknown)), unknown[:, [-1, *strongest]], residuals.std())
-    return unknown[:, others] @ slopes + noise[:, None]
+class _Regression:
+    """A ridge regression of the columns `group` on all others, from the cross-products of `n` rows."""
+
+    def __init__(self, gram: np.ndarray, n: int, group: np.ndarray) -> None:
+        self.group, self.others = group, np.delete(np.arange(len(gram)), group)
+        width, inner, cross = len(self.others), gram[self.others][:, self.others], gram[self.others][:, group]
+        ridge = max(width**2 / n, 1e-2) if width > n / 4 else 1e-2
+        self.root = linalg.lapack.dtrtri(np.linalg.cholesky(inner + ridge * np.eye(width)), lower=True)[0]
+        self.slopes = self.root.T @ (self.root @ cross)
+        self.squares = np.maximum(gram[group, group] - (self.slopes * (2 * cross - inner @ self.slopes)).sum(0), 1e-12)
+        self.dof = max(n - width + ridge * np.square(self.root).sum(), 1)
+
+    def fitted(self) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes and the residual SD."""
+        return self.slopes, np.sqrt(self.squares / self.dof)
+
+    def drawn(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The same, drawn from their posterior."""
+        # Two more degrees of freedom keep the draw finite for a column that is known in only a few rows.
+        spread = np.sqrt(self.squares / self.dof * (self.dof + 2) / rng.chisquare(self.dof + 2))
+        return self.slopes + self.root.T @ rng.standard_normal(self.slopes.shape) * spread, spread
+
+    def residuals(self, rows: np.ndarray) -> np.ndarray:
+        return rows[:, self.group[0]] - rows[:, self.others] @ self.slopes[:, 0]
 
 
 def _balanced(noise: np.ndarray, predictors: np.ndarray, spread: float) -> np.ndarray:
     """Noise of that spread, uncorrelated with as many of the first predictors as its length allows.
 
-    One imputed data set is analysed, so chance correlations in the draws would be error that no interval shows.
+    Where one imputed data set is analysed, chance correlations in the draws would be error that no interval shows.
     """
     if len(noise) < 6:
         return noise
@@ -40,33 +48,82 @@ def _balanced(noise: np.ndarray, predictors: np.ndarray, spread: float) -> np.nd
     return noise * spread / noise.std() if noise.std() > 1e-6 * spread else noise
 
 
-def chained(values: np.ndarray, categories: Sequence[np.ndarray], rng: np.random.Generator) -> np.ndarray:
-    """Fill the NaNs of `values`, shape (n, width), with draws from each column's regression on all others.
+class _Chain:
+    """Standardised columns, then their means over the rest of each subject's set, then a constant."""
 
-    Each of `categories` lists the indicator columns of one category, which are drawn together as one level.
-    A column with two values keeps to them.
+    def __init__(self, values: np.ndarray, sets: np.ndarray | None, proper: bool, rng: np.random.Generator) -> None:
+        self.values, self.sets, self.proper, self.rng = values, sets, proper, rng
+        self.absent, self.width = np.isnan(values), values.shape[1]
+        self.centre, self.spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        self.ends = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+        self.spread[self.ends[0] == self.ends[1]] = 1.0
+        self.low, self.high = ((end - self.centre) / self.spread for end in self.ends)
+        own = np.where(self.absent, 0.0, (values - self.centre) / self.spread)
+        mates = [] if sets is None else [_of_mates(column, sets) for column in own.T]
+        self.table = np.column_stack([own, *mates, np.ones(len(values))])
+        self.gram = self.table.T @ self.table
+
+    def _level(self, expected: np.ndarray, group: np.ndarray) -> np.ndarray:
+        low, high = self.low[group], self.high[group]
+        chances = np.clip((expected - low) / np.where(high > low, high - low, np.inf), 0, 1)
+        steps = chances.cumsum(axis=1) / np.maximum(chances.sum(axis=1, keepdims=True), 1)
+        level = (self.rng.random((len(expected), 1)) >= steps).sum(axis=1, keepdims=True)
+        return np.where(level == np.arange(len(group)), high, low)
+
+    def redraw(self, group: np.ndarray, discrete: bool) -> None:
+        """New values for the gaps of the columns `group`, given all others."""
+        rows, seen = np.flatnonzero(self.absent[:, group[0]]), np.flatnonzero(~self.absent[:, group[0]])
+        unknown = self.table[rows]
+        rest = self.gram - unknown.T @ unknown
+        model = _Regression(rest, len(seen), group)
+        slopes, spread = model.drawn(self.rng) if self.proper else model.fitted()
+        expected = unknown[:, model.others] @ slopes
+        if discrete:
+            unknown[:, group] = self._level(expected, group)
+        else:
+            noise = model.residuals(self.table[self.rng.choice(seen, len(rows))])
+            noise *= spread[0] / np.sqrt(model.squares[0] / len(seen))
+            if not self.proper:
+                strongest = model.others[np.argsort(-np.abs(slopes[:-1, 0]), kind="stable")]
+                noise = _balanced(noise, unknown[:, [-1, *strongest]], spread[0])
+            unknown[:, group] = expected + noise[:, None]
+        self.table[np.ix_(rows, group)] = unknown[:, group]
+        self._set_products(group, rest[group] + unknown[:, group].T @ unknown)
+        if self.sets is not None:
+            mates = self.width + group
+            self.table[:, mates] = np.transpose([_of_mates(self.table[:, j], self.sets) for j in group])
+            self._set_products(mates, self.table[:, mates].T @ self.table)
+
+    def _set_products(self, columns: np.ndarray, products: np.ndarray) -> None:
+        self.gram[columns], self.gram[:, columns] = products, products.T
+
+    def completed(self) -> np.ndarray:
+        """The columns in their own units. The two values of a discrete one are exact, not as rounding leaves them."""
+        filled = self.table[:, : self.width]
+        cases = [~self.absent, filled == self.low, filled == self.high]
+        return np.select(cases, [self.values, *self.ends], filled * self.spread + self.centre)
+
+
+def _of_mates(column: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """The mean over the other members of each subject's set; 0 for one who is alone."""
+    return (np.bincount(sets, column)[sets] - column) / np.maximum(np.bincount(sets)[sets] - 1, 1)
+
+
+def chained(
+    values: np.ndarray, categories: Sequence[np.ndarray], sets: np.ndarray | None, copies: int, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Copies of `values`, shape (n, width), whose NaNs are drawn from each column's regression on all others.
+
+    Each of `categories` lists the indicator columns of one category, which are drawn together as one level. A column
+    with two values keeps to them. With `sets`, the regressions also see the rest of a subject's set. For several
+    copies the regressions themselves are drawn from their posterior, as Rubin's rules need.
     """
-    absent, n = np.isnan(values), len(values)
-    centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
-    spread[spread == 0] = 1.0
-    low, high = (np.nanmin(values, axis=0) - centre) / spread, (np.nanmax(values, axis=0) - centre) / spread
-    table = np.column_stack([np.where(absent, 0.0, (values - centre) / spread), np.ones(n)])
-    single = np.setdiff1d(np.arange(values.shape[1]), [j for group in categories for j in group])
-    groups = [group for group in [*categories, *single[:, None]] if absent[:, group[0]].any()]
-    discrete = [len(np.unique(values[~absent[:, group[0]], group[0]])) <= 2 for group in groups]
-    for _ in range(SWEEPS if len(groups) > 1 else 1):
-        gram = table.T @ table
-        for group, is_discrete in zip(groups, discrete, strict=True):
-            rows = absent[:, group[0]]
-            drawn = _redraw(table, rows, group, is_discrete, gram, rng)
-            if is_discrete:
-                chances = np.clip((drawn - low[group]) / np.maximum(high - low, 1e-12)[group], 0, 1)
-                steps = chances.cumsum(axis=1) / np.maximum(chances.sum(axis=1, keepdims=True), 1)
-                level = (rng.random((len(drawn), 1)) >= steps).sum(axis=1, keepdims=True)
-                drawn = np.where(level == np.arange(len(group)), high[group], low[group])
-            table[np.ix_(rows, group)] = drawn
-            gram[group] = table[:, group].T @ table
-            gram[:, group] = gram[group].T
-    filled = table[:, :-1]
-    ends = np.nanmin(values, axis=0), np.nanmax(values, axis=0)  # exactly, not as rounding leaves them
-    return np.select([~absent, filled == low, filled == high], [values, *ends], filled * spread + centre)
+    chain = _Chain(values, sets, copies > 1, rng)
+    single = np.setdiff1d(np.arange(chain.width), [j for group in categories for j in group])
+    groups = [group for group in [*categories, *single[:, None]] if chain.absent[:, group[0]].any()]
+    discrete = (chain.absent | (values == chain.ends[0]) | (values == chain.ends[1])).all(axis=0)
+    for copy in range(copies):
+        for _ in range(1 if len(groups) == 1 and sets is None else SWEEPS_BETWEEN if copy else SWEEPS):
+            for group in groups:
+                chain.redraw(group, discrete[group[0]])
+        yield chain.completed()
