@@ -125,7 +125,7 @@ def _skew(look: _Look) -> Notice | None:
     if look.transform not in (None, "log1p") or not values.size:
         return None
     least, small = np.nanmin(values), np.median(column_means(values)) < 0.5
-    if look.transform and not (small and least >= 0):  # log1p leaves small values nearly as they are
+    if look.transform and not (least >= 0 and np.nanmax(values) <= 1):  # log1p leaves those nearly as they are
         return None
     values = np.log1p(values) if look.transform else values / np.nanmax(np.abs(values), axis=0)
     values = values - column_means(values)

@@ -8,6 +8,7 @@ from scipy import linalg
 SWEEPS = 10
 SWEEPS_BETWEEN = 4
 """Sweeps from one copy to the next. Copies come from one chain, so only the first pays for its start."""
+TURNS = 3
 
 
 class _Regression:
@@ -74,25 +75,26 @@ class _Chain:
         """New values for the gaps of the columns `group`, given all others."""
         rows, seen = np.flatnonzero(self.absent[:, group[0]]), np.flatnonzero(~self.absent[:, group[0]])
         unknown = self.table[rows]
-        rest = self.gram - unknown.T @ unknown
-        model = _Regression(rest, len(seen), group)
+        model = _Regression(self.gram - unknown.T @ unknown, len(seen), group)
         slopes, spread = model.drawn(self.rng) if self.proper else model.fitted()
-        expected = unknown[:, model.others] @ slopes
-        if discrete:
-            unknown[:, group] = self._level(expected, group)
-        else:
-            noise = model.residuals(self.table[self.rng.choice(seen, len(rows))])
-            noise *= spread[0] / np.sqrt(model.squares[0] / len(seen))
-            if not self.proper:
-                strongest = model.others[np.argsort(-np.abs(slopes[:-1, 0]), kind="stable")]
-                noise = _balanced(noise, unknown[:, [-1, *strongest]], spread[0])
-            unknown[:, group] = expected + noise[:, None]
-        self.table[np.ix_(rows, group)] = unknown[:, group]
-        self._set_products(group, rest[group] + unknown[:, group].T @ unknown)
-        if self.sets is not None:
-            mates = self.width + group
-            self.table[:, mates] = np.transpose([_of_mates(self.table[:, j], self.sets) for j in group])
-            self._set_products(mates, self.table[:, mates].T @ self.table)
+        for turn in _turns(rows, self.sets):
+            before = self.table[turn]
+            after, expected = before.copy(), before[:, model.others] @ slopes
+            if discrete:
+                after[:, group] = self._level(expected, group)
+            else:
+                noise = model.residuals(self.table[self.rng.choice(seen, len(turn))])
+                noise *= spread[0] / np.sqrt(model.squares[0] / len(seen))
+                if not self.proper:
+                    strongest = model.others[np.argsort(-np.abs(slopes[:-1, 0]), kind="stable")]
+                    noise = _balanced(noise, before[:, [-1, *strongest]], spread[0])
+                after[:, group] = expected + noise[:, None]
+            self.table[np.ix_(turn, group)] = after[:, group]
+            self._set_products(group, self.gram[group] + after[:, group].T @ after - before[:, group].T @ before)
+            if self.sets is not None:
+                mates = self.width + group
+                self.table[:, mates] = np.transpose([_of_mates(self.table[:, j], self.sets) for j in group])
+                self._set_products(mates, self.table[:, mates].T @ self.table)
 
     def _set_products(self, columns: np.ndarray, products: np.ndarray) -> None:
         self.gram[columns], self.gram[:, columns] = products, products.T
@@ -107,6 +109,15 @@ class _Chain:
 def _of_mates(column: np.ndarray, sets: np.ndarray) -> np.ndarray:
     """The mean over the other members of each subject's set; 0 for one who is alone."""
     return (np.bincount(sets, column)[sets] - column) / np.maximum(np.bincount(sets)[sets] - 1, 1)
+
+
+def _turns(rows: np.ndarray, sets: np.ndarray | None) -> list[np.ndarray]:
+    """The rows in turns that part the members of a set. Drawn at once, two would each follow the other's old value."""
+    if sets is None:
+        return [rows]
+    rows = rows[np.argsort(sets[rows], kind="stable")]
+    turn = (np.arange(len(rows)) - np.searchsorted(sets[rows], sets[rows])) % TURNS
+    return [rows[turn == k] for k in range(turn.max() + 1)]
 
 
 def chained(

@@ -1,13 +1,20 @@
 """What a wide piece gives to the joint imputation model: its leading components, and the columns that act alone."""
 
 import numpy as np
+from scipy import sparse
 
 from mediencoder.cohort.matrix.cleaning import column_means
-from mediencoder.cohort.matrix.panel import Panel
+from mediencoder.cohort.matrix.panel import Panel, spaced
 
 COMPONENT_COLUMNS = 2000
+COMPONENT_CELLS = 2**25
 MAX_COMPONENTS = 30
 MIN_COMPONENT_COLUMNS = 8
+
+
+def _affordable(n: int) -> int:
+    """How many columns of `n` rows are read at once."""
+    return int(np.clip(COMPONENT_CELLS // n, 100, COMPONENT_COLUMNS))
 
 
 def standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -22,7 +29,7 @@ def standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
 def components(panel: Panel) -> np.ndarray:
     """The principal scores that stand above noise, from evenly spaced columns."""
     n, width = panel.shape
-    values = panel.read(np.unique(np.linspace(0, width - 1, COMPONENT_COLUMNS).astype(int)))
+    values = panel.read(spaced(width, _affordable(n)))
     absent, filled = np.isnan(values), standardised(values)[0]
     tall = n > filled.shape[1]
     power, vectors = np.linalg.eigh((filled.T @ filled if tall else filled @ filled.T).astype(float))
@@ -47,14 +54,25 @@ def basis_of(*columns: np.ndarray) -> np.ndarray:
     return basis[:, np.abs(np.diag(triangle)) > 1e-6 * len(values) ** 0.5]
 
 
-def acting_alone(panel: Panel, given: np.ndarray, outcome: np.ndarray, most: int) -> np.ndarray:
-    """Columns that predict the outcome beyond `given`, by forward selection among the likeliest."""
-    (n, width), basis = panel.shape, basis_of(given)
-    target = standardised(outcome[:, None])[0][:, 0]
+def _within(values: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
+    """The columns less the mean of their known values in each set."""
+    if sets is None:
+        return values
+    member, absent = sparse.csr_array((np.ones(len(sets)), (sets, np.arange(len(sets))))), np.isnan(values)
+    return values - (member @ np.where(absent, 0, values) / np.maximum(member @ ~absent, 1))[sets]
+
+
+def acting_alone(
+    panel: Panel, given: np.ndarray, outcome: np.ndarray, sets: np.ndarray | None, most: int
+) -> np.ndarray:
+    """Columns that predict the outcome beyond `given`, within any `sets`, by forward selection among the likeliest."""
+    (n, width), basis = panel.shape, basis_of(_within(given, sets))
+    free = n - basis.shape[1] - (0 if sets is None else len(np.unique(sets)))
+    target = standardised(_within(outcome[:, None], sets))[0][:, 0]
     target = target - basis @ (basis.T @ target)
     links = [np.abs(target.astype(np.float32) @ standardised(panel.read(slab))[0]) for slab in panel.slabs()]
-    likely = np.sort(np.argsort(-np.concatenate(links), kind="stable")[:COMPONENT_COLUMNS])
-    values = panel.read(likely).astype(float)
+    likely = np.sort(np.argsort(-np.concatenate(links), kind="stable")[: _affordable(n)])
+    values = _within(panel.read(likely).astype(float), sets)
     absent, rest = np.isnan(values), standardised(values)[0]
     for _ in range(3):
         rest = np.where(absent, basis @ (basis.T @ rest), rest)
@@ -64,7 +82,7 @@ def acting_alone(panel: Panel, given: np.ndarray, outcome: np.ndarray, most: int
         sizes = np.maximum((rest**2).sum(axis=0), 1e-6 * n)
         gains = (target @ rest) ** 2 / sizes
         best = int(gains.argmax())
-        if gains[best] * (n - basis.shape[1] - len(chosen)) <= 2 * np.log(width) * (target @ target - gains[best]):
+        if gains[best] * (free - len(chosen)) <= 2 * np.log(width) * (target @ target - gains[best]):
             break
         chosen.append(best)
         direction = rest[:, best] / sizes[best] ** 0.5

@@ -6,6 +6,7 @@ equations: every narrow piece, and those columns of a wide one that are tied to 
 columns are then drawn given the core and the leading components, a slab at a time.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -46,9 +47,9 @@ def _core(parts: list[Cleaned], narrow: list[bool], known: Known) -> tuple[list[
     wide = [i for i, is_narrow in enumerate(narrow) if not is_narrow]
     core = [np.flatnonzero((part.kept.level > 0) | whole) for part, whole in zip(parts, narrow, strict=True)]
     fixed = np.column_stack([*(components(parts[i].kept.panel) for i in wide), known.design])
-    for i in wide:
+    for i, sets in itertools.product(wide, [None] if known.sets is None else [known.sets, None]):
         given, most = np.column_stack([fixed, _read(parts, core)]), min(NARROW, len(fixed) // 10)
-        core[i] = np.union1d(core[i], acting_alone(parts[i].kept.panel, given, known.outcomes[:, 0], most))
+        core[i] = np.union1d(core[i], acting_alone(parts[i].kept.panel, given, known.outcomes[:, 0], sets, most))
     return core, fixed
 
 

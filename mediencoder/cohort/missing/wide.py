@@ -8,15 +8,16 @@ from scipy import sparse
 from mediencoder.cohort.missing.core import standardised
 
 
-def _set_effects(residuals: np.ndarray, absent: np.ndarray, sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What the known residuals of a subject's set predict of each cell, and the share of noise SD that this leaves."""
+def _set_effects(residuals: np.ndarray, absent: np.ndarray, sets: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The posterior mean and SD of each set's level, (sets, columns), and the share of each column's SD within sets."""
     member = sparse.csr_array((np.ones(len(sets), np.float32), (sets, np.arange(len(sets)))))
     residuals = np.where(absent, 0, residuals)
     sums, sizes, squares = member @ residuals, member @ (~absent).astype(np.float32), (residuals**2).sum(axis=0)
+    variance = np.maximum(squares / sizes.sum(axis=0), 1e-12)
     shared = ((sums**2).sum(axis=0) - squares) / np.maximum((sizes * (sizes - 1)).sum(axis=0), 1)
-    alike = np.clip(shared * sizes.sum(axis=0) / np.maximum(squares, 1e-12), 0, 0.999)
+    alike = np.clip(shared / variance, 0, 0.999)
     weight = alike / (1 + (sizes - 1) * alike)
-    return (weight * sums)[sets], np.sqrt(1 - alike * weight * sizes)[sets]
+    return weight * sums, np.sqrt(variance * weight * (1 - alike)), np.sqrt(1 - alike)
 
 
 def drawn(
@@ -47,11 +48,15 @@ def drawn(
     slopes, doubt = (real * slopes).astype(np.float32), np.sqrt(real * noise).astype(np.float32)
     residuals = filled - basis @ slopes
     column, row = np.nonzero(absent.T)
-    level, left = (0.0, 1.0) if sets is None else (v[row, column] for v in _set_effects(residuals, absent, sets))
     # Residuals fall short of the noise by what the slopes have fitted of it.
-    left = left * np.sqrt(known / np.maximum(known - (real * (2 - real)).sum(axis=0), 1))[column]
+    size = np.sqrt(known / np.maximum(known - (real * (2 - real)).sum(axis=0), 1))
+    if sets is not None:
+        level, level_doubt, within = _set_effects(residuals, absent, sets)
+        size *= within
     donors, first, choices = residuals.T[~absent.T], (known.cumsum() - known)[column], known[column]
     for predictors in bases:
         own = slopes + doubt * rng.standard_normal(slopes.shape, np.float32) if len(bases) > 1 else slopes
-        cells = (predictors @ own)[row, column] + level + left * donors[first + rng.integers(choices)]
+        cells = (predictors @ own)[row, column] + size[column] * donors[first + rng.integers(choices)]
+        if sets is not None:
+            cells += (level + level_doubt * rng.standard_normal(level.shape, np.float32))[sets[row], column]
         yield cells * spread[column] + mean[column]
