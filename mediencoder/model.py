@@ -1,6 +1,7 @@
 """The Python entry point."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from mediencoder.cohort.arrays import cohort_from_arrays
@@ -55,7 +56,7 @@ class MediEncoder:
         *,
         covariates: Any = None,
         treatment: Any,
-        mediators: Any,
+        mediators: Any = None,
         outcome: Any,
         clusters: Any = None,
         weights: Any = None,
@@ -63,21 +64,31 @@ class MediEncoder:
         subgroups: Any = None,
         reference: Any = None,
         prevalence: float | None = None,
+        dose: bool | None = None,
+        shift: float | None = None,
+        time: Any = None,
+        horizon: float | None = None,
+        competing: Any = None,
+        layers: Mapping[str, Any] | None = None,
+        matched: Any = None,
+        imputations: Any = None,
     ) -> Result:
         """Fit one data set. pandas inputs are aligned by index, and NumPy inputs by position.
 
         Parameters
         ----------
         covariates
-            Confounders measured before treatment, shape (n, p), or None in a randomised study.
+            Confounders measured before treatment, shape (n, p), or None in a randomised study. Columns of text or of
+            pandas' `category` type are read as categories.
         treatment
-            Each subject's arm, shape (n,).
+            Each subject's arm or dose, shape (n,).
         mediators
             Shape (n, q). A memory-mapped array is read in column blocks.
         outcome
-            Continuous or binary, shape (n,).
+            Continuous, or 1 for an event and 0 for none, shape (n,). With `time`, 0 means censored.
         clusters
-            Each subject's family, site or other cluster, shape (n,).
+            Each subject's family, site or other cluster, shape (n,). For units numbered within strata, a frame or a
+            list of both vectors.
         weights
             Sampling weights, shape (n,).
         exact
@@ -88,6 +99,23 @@ class MediEncoder:
             The treatment level that the others are compared with.
         prevalence
             The outcome's prevalence in the population, which gives a case–control sample its weights.
+        dose
+            Whether the treatment is a dose. By default a number with more than 12 values is one.
+        shift
+            Ask for the effect of adding this to everyone's dose, in place of the average slope per unit.
+        time
+            For survival: the time to the event or to the end of follow-up, shape (n,).
+        horizon
+            The time by which risks are compared. It is required with `time`.
+        competing
+            1 where follow-up ended in a competing event, shape (n,).
+        layers
+            In place of `mediators`: blocks of shape (n, width) by name, in causal order.
+        matched
+            Each row's matched set (twins, siblings, or a subject's periods in a crossover), shape (n,).
+        imputations
+            Where the rows are imputed copies of the data, stacked: each row's copy, shape (n,). Subjects are paired
+            by index if it repeats, and else by their order in each copy.
 
         Raises
         ------
@@ -109,5 +137,13 @@ class MediEncoder:
                 subgroups=subgroups,
                 reference=reference,
                 prevalence=prevalence,
+                dose=dose,
+                shift=shift,
+                time=time,
+                horizon=horizon,
+                competing=competing,
+                layers=layers,
+                matched=matched,
+                imputations=imputations,
             )
             return as_result(analyse(cohort, self._settings))

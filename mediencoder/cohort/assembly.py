@@ -1,169 +1,143 @@
 """The one path from columns with roles to a Cohort, whether they came from files or from arrays."""
 
-import hashlib
-import itertools
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.cohort.join import canonical_order
+from mediencoder.cohort.fingerprints import column_fingerprints
+from mediencoder.cohort.guards.registry import suspicions
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.cohort.matrix.building import build_blocks
-from mediencoder.cohort.matrix.pieces import NARROW, Piece
-from mediencoder.cohort.roles import coding, design
-from mediencoder.cohort.roles.column import ABSENT, Column
-from mediencoder.cohort.roles.copies import warn_of_copies
-from mediencoder.config.data import Expand, Grouping, Outcome, Treatment
+from mediencoder.cohort.matrix.building import build_matrices
+from mediencoder.cohort.missing.known import Known
+from mediencoder.cohort.roles import design, matched_sets
+from mediencoder.cohort.roles.assigned import Roles
+from mediencoder.cohort.roles.column import ABSENT
+from mediencoder.cohort.roles.combinations import check_combination
+from mediencoder.cohort.roles.dosage import is_dose
+from mediencoder.cohort.selection import Selected, select
 from mediencoder.config.missing import Missing
-from mediencoder.errors import InputError
-from mediencoder.phrases import counted, some
-
-_MISSING_CURE = "Fill them in, or set `missing: impute` or `missing: drop`."
 
 
-@dataclass(frozen=True)
-class Roles:
-    """Columns with their roles. Each has a row for every id in the ledger."""
-
-    treatment: tuple[Column, Treatment]
-    outcome: tuple[Column, Outcome]
-    pieces: dict[str, list[Piece]]
-    """Of the blocks `covariates`, `exact` and `mediators`."""
-    clusters: Column | None
-    weights: Column | None
-    prevalence: float | None
-    subgroups: list[tuple[Column, Grouping]]
-    expand: Expand
-    has_ids: bool
-
-
-def _drop_or_refuse(absent: np.ndarray, column: Column, reason: str, missing: Missing, ledger: Ledger) -> None:
-    if missing.method == "error" and len(rows := ledger.ids[absent & ledger.kept]):
-        raise InputError(f"{column.where} is missing in {counted(len(rows), 'row')} ({some(rows)}). {_MISSING_CURE}")
-    ledger.drop_rows(absent, reason, f" They have no value in {column.where}.")
-
-
-def _complete_rows(pieces: dict[str, list[Piece]], missing: Missing, ledger: Ledger) -> None:
-    subjects = np.flatnonzero(ledger.kept)
-    for role, listed in pieces.items():
-        for piece in listed:
-            rows, columns = piece.on(subjects).missing(role)
-            where = f"{piece.table.source} has missing values in {counted(len(columns), 'column')} ({some(columns)})"
-            if columns and missing.method == "error":
-                raise InputError(
-                    f"{where} and {counted(rows.sum(), 'row')} ({some(ledger.ids[subjects[rows]])}). {_MISSING_CURE}"
-                )
-            incomplete = np.zeros(len(ledger.ids), bool)
-            incomplete[subjects[rows]] = True
-            reason = f"with a missing {'mediator' if role == 'mediators' else 'covariate'}"
-            ledger.drop_rows(incomplete, reason, f" {where}; `missing: impute` would keep them.")
+def _features(inputs: Roles, missing: Missing) -> list[str]:
+    """What the analysis asks for, in the words of `combinations.FEATURES`."""
+    asked = {
+        "arms": inputs.treatment[1].makes_arms,
+        "dose": is_dose(*inputs.treatment),
+        "survival": inputs.time,
+        "layers": any(piece.layer for piece in inputs.pieces["mediators"]),
+        "matched": inputs.matched,
+        "own_imputations": (missing.imputations or 1) > 1,
+        "stacked_imputations": inputs.imputations,
+        "clusters": inputs.clusters,
+        "weights": inputs.weights,
+        "prevalence": inputs.prevalence,
+        "subgroups": inputs.subgroups,
+        "exact": inputs.pieces["exact"],
+        # A case–control sample in which no outcome is missing has nothing to weight for.
+        "weighted_outcomes": missing.outcome == "weight"
+        and (inputs.prevalence is None or (inputs.outcome[0].levels()[0] == ABSENT).any()),
+    }
+    return [name for name, value in asked.items() if value]
 
 
-def _adjusted_for(blocks: dict[str, Block], column: Column, labels: np.ndarray, inputs: Roles, ledger: Ledger) -> Block:
-    """The exact covariates, with the subgroups added unless the covariates already tell them apart.
-
-    Scores average to a subgroup's effect only if the subgroup is among what was adjusted for.
-    """
-    exact = blocks["exact"]
-    listed = inputs.pieces["covariates"] + inputs.pieces["exact"]
-    if any(piece.table is column.table and column.index in piece.columns for piece in listed):
-        return exact
-    levels = np.unique(labels)[1:]
-    marks = (labels[:, None] == levels).astype(np.float32)
-    narrow = [block.columns() for block in (blocks["covariates"], exact) if block.shape[1] <= NARROW]
-    known = np.column_stack([np.ones(len(labels)), *narrow])
-
-    def told_apart(values: np.ndarray) -> bool:
-        spans = sorted((values[labels == level].min(), values[labels == level].max()) for level in np.unique(labels))
-        return all(below[1] < above[0] for below, above in itertools.pairwise(spans))
-
-    if any(map(told_apart, known.T)) or np.allclose(
-        known @ np.linalg.lstsq(known, marks, rcond=None)[0], marks, atol=1e-4
-    ):
-        return exact
-    ledger.warn("covariate_added", f"{column.where} makes subgroups, so it was added to the covariates.")
-    return Block.of(
-        np.hstack([exact.columns(), marks]), [*exact.names, *(f"{column.name}={level}" for level in levels)]
-    )
-
-
-def _digest(*parts: object) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    return digest.hexdigest()
-
-
-def assemble(inputs: Roles, missing: Missing, ledger: Ledger) -> Cohort:
-    """Choose the rows, read every role and clean the blocks."""
-    if inputs.weights and inputs.prevalence is not None:
-        raise InputError("`weights` can't be combined with `prevalence`, which itself gives the weights. Keep one.")
-    treatment, response = inputs.treatment[0], inputs.outcome[0]
-    arms, levels = coding.read_treatment(*inputs.treatment, ledger)
-    outcome, unlisted, outcome_read_as = coding.read_outcome(*inputs.outcome, ledger)
-    ledger.drop_rows(arms == coding.UNLISTED, "in neither the treated nor the control levels")
-    ledger.drop_rows(unlisted, "whose outcome is under neither `event` nor `no_event`")
-    for role, absent in (("treatment", arms == ABSENT), ("outcome", np.isnan(outcome))):
-        ledger.count("values_missing", role, (absent & ledger.kept).sum())
-    _drop_or_refuse(arms == ABSENT, treatment, "without a treatment", missing, ledger)
-    if missing.outcome == "drop":
-        _drop_or_refuse(np.isnan(outcome), response, "without an outcome", missing, ledger)
-    weights = design.read_weights(inputs.weights, ledger) if inputs.weights else None
-    if missing.method != "impute":
-        _complete_rows(inputs.pieces, missing, ledger)
-
-    used = np.flatnonzero(ledger.kept)
-    used = used[canonical_order(ledger.ids[used])] if inputs.has_ids else used
-    arms, outcome, weights = arms[used].astype(np.int64), outcome[used], None if weights is None else weights[used]
-    coding.check_arms(arms, levels, outcome, treatment, response)
-    if kept := int(np.isnan(outcome).sum()):
-        ledger.counts["outcomes_weighted_for"] = kept
-        ledger.warn(
-            "outcomes_missing",
-            f"Kept {counted(kept, 'row')} without an outcome. The others are weighted by a model of response, which "
-            "assumes that response depends only on treatment, covariates and mediators.",
-        )
+def _with_design(inputs: Roles, chosen: Selected, ledger: Ledger) -> Cohort:
+    """A cohort of the chosen rows of every copy, whose blocks are still empty."""
+    rows, used = chosen.rows, chosen.rows.ravel()
+    weights = chosen.weights
     if inputs.prevalence is not None:
-        weights = design.case_control_weights(outcome, inputs.prevalence, response)
+        outcomes = chosen.outcome.reshape(rows.shape)
+        weights = np.concatenate(
+            [design.case_control_weights(y, inputs.prevalence, inputs.outcome[0]) for y in outcomes]
+        )
         ledger.counts["prevalence"] = inputs.prevalence
     if weights is not None:
         weights = weights / weights.max()
         weights /= weights.mean()
     clusters = design.read_clusters(inputs.clusters, used) if inputs.clusters else None
-    subgroups = {column.name: design.read_subgroups(column, rule, used, arms) for column, rule in inputs.subgroups}
-    ledger.counts["read_as"]["outcome"] = {response.name: outcome_read_as}
-
-    pieces = {role: [piece.on(used) for piece in listed] for role, listed in inputs.pieces.items()}
-    blocks, preprocessing, parts = build_blocks(pieces, arms, outcome, missing, inputs.expand, ledger)
-    for column, _ in inputs.subgroups:
-        blocks["exact"] = _adjusted_for(blocks, column, subgroups[column.name], inputs, ledger)
-    warn_of_copies(blocks, pieces, arms, outcome, ledger)
-    ids = ledger.ids[used].astype(str)
-    fingerprints = {name: part.digest for name, part in parts.items()} | {
-        "ids": _digest(ids.tolist()),
-        "treatment": _digest(arms, levels),
-        "outcome": _digest(outcome),
-        "design": _digest(clusters, weights, [(name, labels.tolist()) for name, labels in subgroups.items()]),
+    matched = design.read_labels(inputs.matched, used, "matched set") if inputs.matched else None
+    if matched is not None and clusters is not None:
+        matched_sets.check_nested(matched, clusters, inputs.matched, inputs.clusters)
+    exposure = (chosen.dose.values if chosen.dose else chosen.arms).reshape(rows.shape)
+    subgroups = {
+        column.name: np.concatenate(
+            [design.read_subgroups(column, rule, *copy, bool(chosen.dose)) for copy in zip(rows, exposure, strict=True)]
+        )
+        for column, rule in inputs.subgroups
     }
+    empty = Block.of(np.empty((len(used), 0)))
     return Cohort(
-        ids=ids,
-        treatment=arms,
-        outcome=outcome,
+        ids=np.tile(ledger.ids[rows[0]].astype(str), len(rows)),
+        treatment=chosen.arms,
+        outcome=chosen.outcome,
+        covariates=empty,
+        mediators=empty,
+        levels=tuple(chosen.levels),
+        clusters=matched if clusters is None else clusters,
+        weights=weights,
+        subgroups=subgroups,
+        dose=chosen.dose,
+        follow_up=chosen.follow_up,
+        matched=matched,
+        treatment_name=inputs.treatment[0].name,
+        outcome_name=inputs.outcome[0].name,
+    )
+
+
+def _one_draw_a_copy(missing: Missing, copies: int, ledger: Ledger) -> Missing:
+    if (missing.imputations or 1) > 1:
+        ledger.warn(
+            "imputations_given",
+            f"The stack's {copies} copies are the imputations, so `missing.imputations` adds none. Any value that "
+            "they still lack is drawn anew in each.",
+        )
+    return missing.model_copy(update={"imputations": 1})
+
+
+def assemble(inputs: Roles, missing: Missing, ledger: Ledger) -> Cohort:
+    """Choose the rows, read every role, clean the blocks, and look for what would mislead.
+
+    A stack of imputations is cleaned as one table and then cut, so that every copy has the same columns.
+    """
+    check_combination(_features(inputs, missing))
+    chosen = select(inputs, missing, ledger)
+    cohort, (copies, n) = _with_design(inputs, chosen, ledger), chosen.rows.shape
+    pieces = {role: [piece.on(chosen.rows.ravel()) for piece in listed] for role, listed in inputs.pieces.items()}
+    sets = None
+    if cohort.matched is not None:
+        sets = cohort.matched + (cohort.matched.max() + 1) * np.repeat(np.arange(copies), n)
+        pieces = matched_sets.within_sets(pieces, sets, ledger)
+    if copies > 1:
+        missing = _one_draw_a_copy(missing, copies, ledger)
+        ledger.counts["stacked_imputations"] = copies
+        ledger.flow.append((f"Subjects in each of the {copies} imputations", n))
+
+    groups = cohort.clusters if sets is None else sets
+    known = Known(cohort.treatment, cohort.outcome, cohort.dose, cohort.follow_up, groups, cohort.weights)
+    built = build_matrices(pieces, known, missing, inputs.expand, ledger)
+    blocks = dict(built.blocks)
+    for column, _ in inputs.subgroups:
+        labels = cohort.subgroups[column.name]
+        if sets is None or matched_sets.varies(np.unique(labels, return_inverse=True)[1], sets).any():
+            blocks["exact"] = design.adjusted_for(blocks, column, labels, inputs.pieces, ledger)
+    layers = [(piece.layer, len(piece.columns)) for piece in pieces["mediators"] if piece.layer]
+    digests = {name: part.digest for name, part in built.parts.items()}
+    cohort = replace(
+        cohort,
         covariates=blocks["covariates"],
         mediators=blocks["mediators"],
         exact=blocks["exact"] if blocks["exact"].names else None,
-        levels=tuple(levels),
-        clusters=clusters,
-        weights=weights,
-        subgroups=subgroups,
-        treatment_name=treatment.name,
-        outcome_name=response.name,
-        notices=tuple(dict.fromkeys(ledger.notices)),
         flow=tuple(ledger.flow),
         counts=ledger.counts,
-        fingerprints=fingerprints,
-        raw_fingerprints={name: part.raw_digest for name, part in parts.items() if part.raw_digest},
-        preprocessing=preprocessing,
+        fingerprints=digests | column_fingerprints(cohort, layers, copies),
+        raw_fingerprints={name: part.raw_digest for name, part in built.parts.items() if part.raw_digest},
+        preprocessing=built.preprocessing,
     )
+    first = cohort.take(np.arange(n)) if copies > 1 else cohort
+    notices = [*ledger.notices, *suspicions(first, inputs.on(chosen.rows[0]))]
+    cohort = built.completed(replace(cohort, notices=tuple(dict.fromkeys(notices))))
+    if copies == 1:
+        return cohort
+    completed = tuple(cohort.take(rows) for rows in np.arange(copies * n).reshape(copies, n))
+    return replace(completed[0], imputations=completed)

@@ -4,25 +4,60 @@ import textwrap
 
 import numpy as np
 
-from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort, FollowUp
 from mediencoder.phrases import counted
+from mediencoder.text import printable
 
 
 def _section(title: str, entries: dict[str, str]) -> list[str]:
-    width = min(max(map(len, entries), default=0), 60)
-    return [title, *(f"  {name:<{width}}  {text}".rstrip() for name, text in entries.items()), ""]
+    shown = [(printable(name), printable(text)) for name, text in entries.items()]
+    width = min(max((len(name) for name, _ in shown), default=0), 60)
+    return [printable(title), *(f"  {name:<{width}}  {text}".rstrip() for name, text in shown), ""]
+
+
+def _spread(values: np.ndarray) -> str:
+    return f"mean {values.mean():.4g}, SD {values.std():.4g}, from {values.min():.4g} to {values.max():.4g}"
+
+
+def _treatment(cohort: Cohort) -> dict[str, str]:
+    if (dose := cohort.dose) is None:
+        roles = ["control", "treated"] if len(cohort.levels) == 2 else ["reference", *["arm"] * len(cohort.levels[1:])]
+        arms = zip(roles, cohort.levels, np.bincount(cohort.treatment), strict=True)
+        return {f"{role}: {level}": counted(n, "subject") for role, level, n in arms}
+    distinct, times = np.unique(dose.values, return_counts=True)
+    heap = f"; {times.max() / cohort.n:.0%} are {distinct[times.argmax()]:g}" if times.max() > cohort.n / 5 else ""
+    return {
+        "read as": f"a dose with {len(distinct):,} values{heap}",
+        "values": _spread(dose.values),
+        "effects": "average slopes, per unit" if dose.shift is None else f"of a shift by {dose.shift:g}",
+    }
+
+
+def _follow_up(follow_up: FollowUp) -> dict[str, str]:
+    time, status, horizon = follow_up.time, follow_up.status, follow_up.horizon
+    ends = {
+        "events by then": (status == EVENT) & (time <= horizon),
+        "competing events by then": (status == COMPETING) & (time <= horizon),
+        "censored before then": (status == CENSORED) & (time < horizon),
+    }
+    ends["free of any event then"] = ~np.any(list(ends.values()), axis=0)
+    return {
+        "follow-up": f"median {np.median(time):.4g}, from {time.min():.4g} to {time.max():.4g}",
+        "horizon": f"{horizon:g}",
+        **{name: f"{rows.sum():,} of {len(rows):,}" for name, rows in ends.items() if rows.any()},
+    }
 
 
 def _outcome(cohort: Cohort) -> dict[str, str]:
     known = cohort.outcome[cohort.observed]
     read_as = cohort.counts.get("read_as", {}).get("outcome", {}).get(cohort.outcome_name)
     entries = {"read as": read_as} if read_as else {}
-    if cohort.binary_outcome:
+    if cohort.follow_up:
+        entries |= _follow_up(cohort.follow_up)
+    elif cohort.binary_outcome:
         entries["events"] = f"{int(known.sum()):,} of {len(known):,} ({known.mean():.1%})"
     else:
-        entries["values"] = (
-            f"mean {known.mean():.4g}, SD {known.std():.4g}, from {known.min():.4g} to {known.max():.4g}"
-        )
+        entries["values"] = _spread(known)
     if len(known) < cohort.n:
         entries["missing"] = f"{cohort.n - len(known):,}, kept and weighted for"
     return entries
@@ -30,7 +65,13 @@ def _outcome(cohort: Cohort) -> dict[str, str]:
 
 def _design(cohort: Cohort) -> dict[str, str]:
     entries = {}
-    if cohort.clusters is not None:
+    if cohort.matched is not None:
+        sizes = np.bincount(cohort.matched)
+        entries["matched sets"] = f"{len(sizes):,} whose treatment varies, of {sizes.min():,} to {sizes.max():,} rows"
+    if cohort.imputations:
+        origin = "stacked in the data" if "stacked_imputations" in cohort.counts else "drawn here"
+        entries["imputations"] = f"{len(cohort.imputations)}, {origin}, and pooled by Rubin's rules"
+    if cohort.clusters is not None and (cohort.matched is None or cohort.clusters.max() < cohort.matched.max()):
         sizes = np.bincount(cohort.clusters)
         entries["clusters"] = f"{len(sizes):,}, of {sizes.min():,} to {sizes.max():,} subjects"
     if (weights := cohort.weights) is not None:
@@ -48,16 +89,15 @@ def describe(cohort: Cohort) -> str:
     lines = _section(
         f"{counted(cohort.n, 'subject')} will be analysed.", {step: f"{left:,}" for step, left in cohort.flow}
     )
-    roles = ["control", "treated"] if len(cohort.levels) == 2 else ["reference", *["arm"] * (len(cohort.levels) - 1)]
-    arms = zip(roles, cohort.levels, np.bincount(cohort.treatment), strict=True)
-    lines += _section(
-        f"Treatment: {cohort.treatment_name}", {f"{role}: {level}": counted(n, "subject") for role, level, n in arms}
-    )
+    lines += _section(f"Treatment: {cohort.treatment_name}", _treatment(cohort))
     lines += _section(f"Outcome: {cohort.outcome_name}", _outcome(cohort))
     titles = {"covariates": "Covariates", "exact": "Covariates adjusted for exactly", "mediators": "Mediators"}
     for role, title in titles.items():
         if (block := getattr(cohort, role)) is not None:
             lines += _section(f"{title}: {counted(block.shape[1], 'column')}", read_as.get(role, {}))
+    if cohort.layers:
+        widths = {name: counted(block.shape[1], "column") for name, block in cohort.layers.items()}
+        lines += _section("Layers, in causal order", widths)
     if design := _design(cohort):
         lines += _section("Design", design)
     imputed = cohort.counts.get("values_imputed", {})
@@ -69,7 +109,7 @@ def describe(cohort: Cohort) -> str:
     lines += _section("Missing values" if absent else "No value is missing in the rows used.", absent)
     lines.append("Warnings" if cohort.notices else "No warnings.")
     for notice in cohort.notices:
-        text = f"[{notice.code}] {notice.message}"
+        text = f"[{notice.code}] {printable(notice.message)}"
         lines.append(
             textwrap.fill(
                 text, 100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False, break_long_words=False

@@ -4,25 +4,38 @@ from pathlib import Path
 
 import numpy as np
 
-from mediencoder.cohort.assembly import Roles, assemble
+from mediencoder.cohort.assembly import assemble
 from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.pieces import Piece
+from mediencoder.cohort.roles.assigned import Roles, columns_of
+from mediencoder.cohort.roles.column import Column
+from mediencoder.cohort.roles.layering import in_layers
 from mediencoder.cohort.sources import Files, merged, split_covariates
-from mediencoder.config.data import Data
+from mediencoder.config.data import Data, Outcome
+from mediencoder.config.files import Source, as_listed
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
+from mediencoder.io.cells import level_key
 
 
 def _check_roles(files: Files, inputs: Roles) -> None:
-    """Refuse a column in two roles. Subgroups, clusters and weights may also be covariates."""
-    single = {"the treatment": inputs.treatment[0], "the outcome": inputs.outcome[0]}
-    design = {"the clusters": inputs.clusters, "the weights": inputs.weights}
-    uses = [(role, column.table, np.array([column.index])) for role, column in (single | design).items() if column]
+    """Refuse a column in two roles. Subgroups, clusters, sets and weights may also be covariates."""
+    single = {
+        "the treatment": [inputs.treatment[0]],
+        "the outcome": [inputs.outcome[0]],
+        "the time": [inputs.time],
+        "the competing events": [inputs.competing],
+        "the imputations": [inputs.imputations],
+    }
+    design = {"the clusters": inputs.clusters, "the matched sets": inputs.matched, "the weights": [inputs.weights]}
+    listed = [(role, column) for role, columns in (single | design).items() for column in columns if column]
+    uses = [(role, column.table, np.array([column.index])) for role, column in listed]
     uses += [("a subgroup", column.table, np.array([column.index])) for column, _ in inputs.subgroups]
     uses += [("the id", files.table, np.array([files.id_column]))] if files.id_column is not None else []
     for key, role in (("covariates", "a covariate"), ("exact", "a covariate"), ("mediators", "a mediator")):
         uses += [(role, piece.table, piece.columns) for piece in inputs.pieces[key]]
     baseline = {"a covariate", "a subgroup", *design}
-    allowed = [{"the id", "the clusters"}, {"the treatment", "the clusters"}]
+    allowed = [{"the id", "the clusters"}, {"the id", "the matched sets"}, {"the treatment", "the clusters"}]
     for i, (role, table, columns) in enumerate(uses):
         for other, other_table, other_columns in uses[:i]:
             if table is not other_table or role == other or {role, other} <= baseline or {role, other} in allowed:
@@ -32,6 +45,33 @@ def _check_roles(files: Files, inputs: Roles) -> None:
                     f"{table.where(both[0])} has two roles: {other} and {role}. Keep one; "
                     "a pattern or a file can leave a column out with `exclude`."
                 )
+
+
+def _columns(files: Files, names: str | tuple[str, ...] | None, key: str) -> list[Column]:
+    return [files.column(name, key) for name in as_listed(names or None)]
+
+
+def _beside_outcome(files: Files, outcome: Column, name: str, key: str) -> Column:
+    """A column of the outcome's file, or else of the table."""
+    in_table = outcome.table.find(name) is None and files.table.find(name) is not None
+    return files.column(name, key, None if in_table else files.data.outcome.source)
+
+
+def _competing_flags(files: Files, outcome: Column, rule: Outcome) -> Column | None:
+    """The column that `competing` names, where it names no level of the outcome."""
+    if len(rule.competing) != 1 or all(table.find(rule.competing[0]) is None for table in (outcome.table, files.table)):
+        return None
+    is_level = level_key(rule.competing[0]) in map(level_key, outcome.levels()[1])
+    return None if is_level else _beside_outcome(files, outcome, rule.competing[0], "competing")
+
+
+def _mediators(files: Files, data: Data) -> list[Piece]:
+    def block(sources: tuple[Source, ...]) -> list[Piece]:
+        return merged([files.piece(source, "mediators") for source in sources])
+
+    if data.layers:
+        return in_layers({name: block(sources) for name, sources in data.layers.items()})
+    return block(data.mediators)
 
 
 def load_cohort(data: Data, missing: Missing, base: Path) -> Cohort:
@@ -48,25 +88,36 @@ def load_cohort(data: Data, missing: Missing, base: Path) -> Cohort:
         raise InputError("`missing` is set both at the top level and under `data`, differently. Keep one.")
     data = data.absolute(base)
     files = Files(data)
-    treatment, outcome = files.column(data.treatment.column, "treatment"), files.column(data.outcome.column, "outcome")
-    clusters = files.column(data.clusters, "clusters") if data.clusters else None
-    weights = files.column(data.weights, "weights") if data.weights else None
-    subgroups = [(files.column(rule.column, "subgroups"), rule) for rule in data.subgroups]
+    treatment = files.column(data.treatment.column, "treatment", data.treatment.source)
+    outcome = files.column(data.outcome.column, "outcome", data.outcome.source)
+    time = _beside_outcome(files, outcome, data.outcome.time, "time") if data.outcome.time else None
+    competing = _competing_flags(files, outcome, data.outcome)
     covariates, exact = split_covariates(files, data)
-    mediators = merged([files.piece(source, "mediators") for source in data.mediators])
+    mediators = _mediators(files, data)
+    tables = [treatment.table, outcome.table, *(piece.table for piece in covariates + exact + mediators)]
     for name in data.categorical:
-        if all(piece.table.find(name) is None for piece in covariates + exact + mediators):
+        if all(table.find(name) is None for table in tables):
             files.table.position(name, "categorical")
+    rule = data.treatment
+    if rule.dose is None and rule.shift is None and treatment.index in map(treatment.table.find, data.categorical):
+        rule = rule.model_copy(update={"dose": False})
+    beside = columns_of(files.table, files.rows)
     inputs = Roles(
-        treatment=(treatment, data.treatment),
-        outcome=(outcome, data.outcome),
+        treatment=(treatment, rule),
+        outcome=(outcome, data.outcome.model_copy(update={"competing": ()}) if competing else data.outcome),
         pieces={"covariates": covariates, "exact": exact, "mediators": mediators},
-        clusters=clusters,
-        weights=weights,
-        prevalence=data.prevalence,
-        subgroups=subgroups,
-        expand=data.expand,
         has_ids=files.ids is not None,
+        time=time,
+        competing=competing,
+        clusters=_columns(files, data.clusters, "clusters"),
+        matched=_columns(files, data.matched, "matched"),
+        imputations=files.column(data.imputations, "imputations") if data.imputations else None,
+        weights=files.column(data.weights, "weights") if data.weights else None,
+        prevalence=data.prevalence,
+        subgroups=[(files.column(group.column, "subgroups"), group) for group in data.subgroups],
+        categorical_outcome=outcome.index in map(outcome.table.find, data.categorical),
+        expand=data.expand,
+        beside=beside if outcome.table is files.table else beside + columns_of(outcome.table, outcome.rows),
     )
     _check_roles(files, inputs)
     return assemble(inputs, data.missing or missing, files.ledger)

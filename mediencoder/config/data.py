@@ -23,6 +23,11 @@ class Role(Shorthand):
     at_least: float | None = None
     """Make it 1 where the value is this or more, and 0 elsewhere."""
 
+    @property
+    def thresholds(self) -> list[float]:
+        """The values at which the column is cut, in order."""
+        return sorted({*getattr(self, "cuts", ()), *(cut for cut in (self.above, self.at_least) if cut is not None)})
+
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
         given = [key for key in self.rules if getattr(self, key) not in (None, ())]
@@ -77,11 +82,13 @@ class Treatment(Located, Grouping):
     shift: float | None = None
     """Ask for the effect of adding this to everyone's dose, in place of the average slope per unit."""
 
+    @property
+    def makes_arms(self) -> bool:
+        """Whether a key sorts the subjects into arms."""
+        return any(getattr(self, key) not in (None, ()) for key in (*self.rules, "control"))
+
     @model_validator(mode="after")
-    def _a_dose_has_no_arms(self) -> Self:
-        arms = [key for key in (*self.rules, "control") if getattr(self, key) not in (None, ())]
-        if arms and (self.dose or self.shift is not None):
-            raise ValueError(f"{arms[0]} makes arms, and {'dose' if self.dose else 'shift'} asks for a dose; keep one")
+    def _shift_is_of_a_dose(self) -> Self:
         if self.shift is not None and self.dose is False:
             raise ValueError("shift needs a dose; remove shift, or dose: false")
         if self.shift == 0:

@@ -38,7 +38,7 @@ def test_several_levels_follow_their_reference(subjects, load, from_arrays):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"treatment": "score"}, r"continuous treatment.*above: 4.875"),
+        ({"treatment": {"column": "score", "dose": False}}, "40 values, and at most 12 can be arms"),
         ({"treatment": "dose"}, "reference"),
         ({"treatment": {"column": "score", "above": 100}}, "only one level"),
         ({"treatment": {"column": "score", "above": 9}}, "too few"),

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,9 @@ class Column:
     @property
     def is_text(self) -> bool:
         return self.index in self.table.stray
+
+    def on(self, subjects: np.ndarray) -> "Column":
+        return replace(self, rows=self.rows[subjects])
 
     def numbers(self, cure: str = "") -> np.ndarray:
         """The column as finite numbers or NaN."""
@@ -81,8 +84,7 @@ def _float(text: str) -> float:
 
 def cut_groups(column: Column, rule: Role) -> tuple[np.ndarray, list[str]] | None:
     """The groups that the rule's thresholds make, if it has any."""
-    cuts = sorted({*getattr(rule, "cuts", ()), *(cut for cut in (rule.above, rule.at_least) if cut is not None)})
-    if not cuts:
+    if not (cuts := rule.thresholds):
         return None
     values = column.numbers()
     edges = np.array(cuts, column.table.values.dtype if column.index not in column.table.text else float)

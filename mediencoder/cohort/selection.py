@@ -1,0 +1,136 @@
+"""Choosing the rows to analyse, and reading their treatment and outcome."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mediencoder.cohort.cohort import EVENT, Dose, FollowUp
+from mediencoder.cohort.join import canonical_order
+from mediencoder.cohort.ledger import Ledger
+from mediencoder.cohort.matrix.empty import drop_empty_samples
+from mediencoder.cohort.matrix.pieces import Piece
+from mediencoder.cohort.roles import dosage, stack
+from mediencoder.cohort.roles.answers import answered
+from mediencoder.cohort.roles.assigned import Roles
+from mediencoder.cohort.roles.coding import UNLISTED
+from mediencoder.cohort.roles.column import Column
+from mediencoder.cohort.roles.design import read_weights
+from mediencoder.cohort.roles.follow_up import followed, read_times
+from mediencoder.cohort.roles.matched_sets import keep_informative
+from mediencoder.cohort.roles.outcome import check_spread, read_outcome
+from mediencoder.cohort.roles.treatment import check_arms, read_arms
+from mediencoder.config.data import Treatment
+from mediencoder.config.missing import Missing
+from mediencoder.errors import InputError
+from mediencoder.phrases import counted, some
+
+_MISSING_CURE = "Fill them in, or set `missing: impute` or `missing: drop`."
+
+
+@dataclass(frozen=True)
+class Selected:
+    """The rows to analyse. The other arrays have an entry for each of `rows.ravel()`, as in a Cohort."""
+
+    rows: np.ndarray
+    """The ledger's row for each subject: (copies, subjects), with one copy unless imputations are stacked."""
+    arms: np.ndarray
+    levels: list[str]
+    outcome: np.ndarray
+    weights: np.ndarray | None
+    dose: Dose | None
+    follow_up: FollowUp | None
+
+
+def _drop_or_refuse(absent: np.ndarray, column: Column, reason: str, missing: Missing, ledger: Ledger) -> None:
+    if missing.method == "error" and len(rows := ledger.ids[absent & ledger.kept]):
+        raise InputError(f"{column.where} is missing in {counted(len(rows), 'row')} ({some(rows)}). {_MISSING_CURE}")
+    ledger.drop_rows(absent, reason, f" They have no value in {column.where}.")
+
+
+def _complete_rows(pieces: dict[str, list[Piece]], missing: Missing, ledger: Ledger) -> None:
+    subjects = np.flatnonzero(ledger.kept)
+    for role, listed in pieces.items():
+        for piece in listed:
+            rows, columns = piece.on(subjects).missing(role)
+            where = f"{piece.table.source} has missing values in {counted(len(columns), 'column')} ({some(columns)})"
+            if columns and missing.method == "error":
+                raise InputError(
+                    f"{where} and {counted(rows.sum(), 'row')} ({some(ledger.ids[subjects[rows]])}). {_MISSING_CURE}"
+                )
+            incomplete = np.zeros(len(ledger.ids), bool)
+            incomplete[subjects[rows]] = True
+            reason = f"with a missing {'mediator' if role == 'mediators' else 'covariate'}"
+            ledger.drop_rows(incomplete, reason, f" {where}; `missing: impute` would keep them.")
+
+
+def _exposure(column: Column, rule: Treatment, ledger: Ledger) -> tuple[np.ndarray, list[str] | None]:
+    """Each row's arm or dose, NaN if it has none, and the arms' names if it is arms."""
+    if not (rule.treated and rule.control) and rule.reference is None:
+        column = answered(column, rule.treated + rule.control, "`treated` or `control`", ledger)
+    if dosage.is_dose(column, rule):
+        return column.numbers("A dose is a number in one unit."), None
+    arms, levels = read_arms(column, rule, ledger)
+    ledger.drop_rows(arms == UNLISTED, "in neither the treated nor the control levels")
+    return np.where(arms < 0, np.nan, arms), levels
+
+
+def _remaining(stacked: np.ndarray | None, has_ids: bool, ledger: Ledger) -> np.ndarray:
+    if stacked is not None:
+        return stack.in_every_copy(stacked, ledger)
+    used = np.flatnonzero(ledger.kept)
+    return (used[canonical_order(ledger.ids[used])] if has_ids else used)[None]
+
+
+def _note_unknown_outcomes(outcome: np.ndarray, ledger: Ledger) -> None:
+    if kept := int(np.isnan(outcome).sum()):
+        ledger.counts["outcomes_weighted_for"] = kept
+        ledger.warn(
+            "outcomes_missing",
+            f"Kept {counted(kept, 'row')} without an outcome. The others are weighted by a model of response, which "
+            "assumes that response depends only on treatment, covariates and mediators.",
+        )
+
+
+def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
+    """Drop the rows that can't be used, and refuse a treatment or an outcome that the rest can't compare."""
+    (treatment, treatment_rule), (response, outcome_rule) = inputs.treatment, inputs.outcome
+    stacked = stack.stacked_rows(inputs, ledger) if inputs.imputations else None
+    exposure, levels = _exposure(treatment, treatment_rule, ledger)
+    read = read_outcome(response, outcome_rule, inputs.categorical_outcome, ledger)
+    ledger.counts["read_as"]["outcome"] = {response.name: read.read_as}
+    ledger.drop_rows(read.unlisted, "whose outcome is under neither `event` nor `no_event`")
+    outcome = read.values
+    for role, values in (("treatment", exposure), ("outcome", outcome)):
+        ledger.count("values_missing", role, (np.isnan(values) & ledger.kept).sum())
+    _drop_or_refuse(np.isnan(exposure), treatment, "without a treatment", missing, ledger)
+    if missing.outcome == "drop":
+        _drop_or_refuse(np.isnan(outcome), response, "without an outcome", missing, ledger)
+    if inputs.time:
+        time, status = read_times(inputs, read, ledger)
+        _drop_or_refuse(np.isnan(time), inputs.time, "without a time", missing, ledger)
+        _drop_or_refuse(np.isnan(status), inputs.competing or response, "without a competing flag", missing, ledger)
+        ledger.count("values_missing", "time", np.isnan(time).sum())
+    weights = read_weights(inputs.weights, ledger) if inputs.weights else None
+    drop_empty_samples(inputs.pieces["mediators"], missing, ledger)
+    if missing.method != "impute":
+        _complete_rows(inputs.pieces, missing, ledger)
+    if inputs.matched:
+        keep_informative(inputs.matched, _remaining(stacked, inputs.has_ids, ledger), exposure, outcome, ledger)
+
+    rows = _remaining(stacked, inputs.has_ids, ledger)
+    used, dose, follow_up = rows.ravel(), None, None
+    arms, outcome = exposure[used], outcome[used]
+    if levels is None:
+        dose = Dose(exposure[used], treatment_rule.shift)
+        arms, levels = dosage.halves(dose, treatment)
+        dosage.check_shift(dose, treatment, ledger)
+    for copy in zip(arms.reshape(rows.shape), outcome.reshape(rows.shape), strict=True):
+        check_arms(copy[0], levels, copy[1], treatment)
+    if inputs.time:
+        groups = {"the study": arms >= 0} if dose else {f"the arm {name!r}": arms == i for i, name in enumerate(levels)}
+        follow_up = followed(time[used], status[used], outcome_rule.horizon, groups, inputs.time)
+        outcome = ((follow_up.status == EVENT) & (follow_up.time <= follow_up.horizon)).astype(float)
+    check_spread(outcome, response, "outcome")
+    _note_unknown_outcomes(outcome[: rows.shape[1]], ledger)
+    weights = None if weights is None else weights[used]
+    return Selected(rows, arms.astype(np.int64), levels, outcome, weights, dose, follow_up)
