@@ -51,7 +51,7 @@ def test_the_report_is_redrawn_and_the_stored_config_is_still_understood():
 
 
 @pytest.mark.usefixtures("copy")
-def test_the_journal_is_redrawn_and_extended():
+def test_the_journal_is_redrawn_and_is_set_aside_whole_when_the_study_goes_on(capsys):
     before = Path("study/journal.jsonl").read_text()
     fits = [json.loads(line) for line in before.splitlines() if '"replication"' in line]
     errors = [fit["effects"]["indirect"][0] - fit["effects"]["indirect"][4] for fit in fits if "effects" in fit]
@@ -59,7 +59,12 @@ def test_the_journal_is_redrawn_and_extended():
     table = pd.read_csv("study/table.csv").query("effect == 'indirect'").set_index("n")
     assert table["failures"].to_dict() == {20: 3, 120: 0}
     assert table.loc[120, "bias"] == pytest.approx(np.mean(errors), rel=1e-3)
+    assert "made by mediencoder 0.1.0" in capsys.readouterr().out
+    assert Path("study/journal.jsonl").read_text() == before
+
     assert main(["study", "study.yaml", "--replications", "4"]) == 0
-    after = Path("study/journal.jsonl").read_text()
-    assert after.startswith(before)
-    assert after.count("\n") == before.count("\n") + 2
+    assert "starts afresh" in capsys.readouterr().err
+    assert Path("study/journal.jsonl").read_text().count('"replication"') == 8
+    assert main(["study", "study.yaml", "--output", "study/version-0.1.0", "--redraw", "true"]) == 0
+    assert Path("study/version-0.1.0/journal.jsonl").read_text() == before
+    assert pd.read_csv("study/version-0.1.0/table.csv").query("effect == 'indirect'").set_index("n").equals(table)

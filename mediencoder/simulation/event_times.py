@@ -29,7 +29,7 @@ class EventTimes:
 
     def __init__(self, study: Study, population: np.ndarray) -> None:
         """`population` is the signal of each of its members."""
-        self.study, self.rival = study, -np.log1p(-study.competing)
+        self.study, self.rival = study, np.log(1 / (1 - study.competing))
         self.cut = brentq(lambda cut: ndtr((population - cut) / _NOISE).mean() - study.event_rate, -1e3, 1e3)
 
     def _by(self, signal: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -25,9 +25,12 @@ def plant(spec: Simulate, source: Source, mechanism_rng: np.random.Generator, rn
     if real.dose or real.follow_up or real.layers or real.matched is not None:
         return plant_question(spec, source, mechanism_rng, rng)
     (matrix,) = source.matrices
-    untreated, movement = matrix.pick(mechanism_rng)
-    shift = spec.strength * mechanism_rng.uniform(0.3, 0.6, len(movement))
+    untreated, movement, felt = matrix.pick(mechanism_rng)
+    push = spec.strength * mechanism_rng.uniform(0.3, 0.6, len(movement))
     slope = mechanism_rng.uniform(0.4, 0.8, len(movement))
+    # Only what the columns show of a push is mediated. The rest of its effect is direct.
+    shift = push @ felt
+    direct = 0.7 + (push - shift) @ slope
     to_treatment, to_outcome = standardised(confounders @ mechanism_rng.standard_normal((confounders.shape[1], 2))).T
 
     treated, lottery = _assignment(source, 0.6 * to_treatment, rng)
@@ -38,7 +41,7 @@ def plant(spec: Simulate, source: Source, mechanism_rng: np.random.Generator, rn
         propensity=np.column_stack([1 - treated, treated]),
         mediator_mean=fitted[:, None] + np.outer([0, 1], shift),
         mediator_root=np.linalg.cholesky(np.cov((untreated - fitted).T) + 1e-6 * np.eye(len(shift))).T,
-        baseline=(0.5 * to_treatment + 0.5 * to_outcome)[:, None] + [0, 0.7],
+        baseline=(0.5 * to_treatment + 0.5 * to_outcome)[:, None] + [0, direct],
         slope=np.tile(slope, (1, 2, 1)),
     )
     link = Link.of(spec.outcome_kind, law, spec.event_rate)
@@ -47,7 +50,7 @@ def plant(spec: Simulate, source: Source, mechanism_rng: np.random.Generator, rn
     treatment = (lottery < treated).astype(int)
     acting = untreated + np.outer(treatment, shift)
     outcome = link.draw(law.signal(acting)[np.arange(real.n), treatment], rng.standard_normal(real.n), rng)
-    mediators = Block.of(matrix.values + np.outer(treatment, shift @ movement).astype(np.float32), real.mediators.names)
+    mediators = Block.of(matrix.values + np.outer(treatment, push @ movement).astype(np.float32), real.mediators.names)
     cohort = Cohort(real.ids, treatment, outcome, real.covariates, mediators, real.exact)
     rows = source.rows(spec.n, rng)
     cohort = replace(cohort, clusters=real.clusters, weights=real.weights).take(rows)

@@ -1,8 +1,10 @@
 """A known effect planted in real data that have a dose, follow-up, layers or matched sets, or several of them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort, FollowUp
 from mediencoder.cohort.matrix.block import Block
@@ -24,9 +26,10 @@ def plant_question(
     real, confounders = source.cohort, source.confounders
     if real.follow_up and spec.outcome not in (None, "binary"):
         raise InputError(f"{spec.config} has follow-up, so the outcome can't be {spec.outcome}. Remove `outcome`.")
-    acting, movements = zip(*(matrix.pick(mechanism_rng) for matrix in source.matrices), strict=True)
+    acting, movements, felt = zip(*(matrix.pick(mechanism_rng) for matrix in source.matrices), strict=True)
     layer = np.repeat(np.arange(len(acting)), [len(movement) for movement in movements])
-    paths = _paths(spec, source, layer, mechanism_rng)
+    pushes = _paths(spec, source, layer, mechanism_rng)
+    paths = replace(pushes, step=pushes.step @ block_diag(*felt), onward=pushes.onward @ block_diag(*felt))
     to_exposure, to_outcome = standardised(confounders @ mechanism_rng.standard_normal((confounders.shape[1], 2))).T
 
     exposure = _dealt(source, 0.4 * to_exposure, rng)
@@ -42,9 +45,9 @@ def plant_question(
     rows = source.rows(spec.n, rng)
     kept = real.take(rows)
     sample = People(confounders[rows], exposure[rows], untreated[rows], rest[rows], kept.matched, kept.weights)
-    moved = paths.mediators(sample) - sample.untreated
+    pushed = np.outer(sample.exposure, pushes.step) + paths.mediators(sample) @ np.asarray(pushes.onward)
     blocks = [
-        matrix.values[order[rows]] + (moved[:, layer == number] @ movement).astype(np.float32)
+        matrix.values[order[rows]] + (pushed[:, layer == number] @ movement).astype(np.float32)
         for number, (matrix, order, movement) in enumerate(zip(source.matrices, orders, movements, strict=True))
     ]
     ending: Link | Study

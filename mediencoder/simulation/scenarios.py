@@ -13,7 +13,7 @@ from mediencoder.simulation.law import Measured
 from mediencoder.simulation.paths import Paths, People
 
 _PACK_YEARS = 20.0
-"""About the standard deviation of the heaped dose."""
+"""About the standard deviation of the dose in `ActingColumns`."""
 
 
 def _moved_columns(paths: Paths, columns: np.ndarray) -> np.ndarray:
@@ -88,13 +88,16 @@ class BentDose:
 
 
 class ActingColumns:
-    """Five whole columns act, as in `moderate`. The exposure is two arms, or a skewed dose that is 0 for a third."""
+    """Five whole columns act, as in `moderate`. The exposure is two arms, or a skewed dose that is 0 for a third.
+
+    With follow-up the dose is normal. Only then does the oracle's straight line have the average slope of a risk.
+    """
 
     count = 5
 
     def __init__(self, spec: Simulate, rng: np.random.Generator) -> None:
         self.columns = EqualColumns(spec, rng, self.count, step=0.4, slope=0.4)
-        self.dose = spec.entry.dose
+        self.dose, self.heaped = spec.entry.dose, not spec.entry.follow_up
         self.edges = np.cumsum([1, 1, SHARED, self.count])
         self.dimension = self.edges[-1] + self.columns.dimension
         unit = 1.5 * _PACK_YEARS if self.dose else 1
@@ -108,7 +111,7 @@ class ActingColumns:
         index = covariates @ columns.to_treatment + level
         if self.dose:
             latent = (index + luck[:, 0]) / np.sqrt(1.25 + confounding**2)
-            exposure = np.round(_PACK_YEARS * np.maximum(latent + 0.45, 0) ** 1.3, 1)
+            exposure = np.round(_PACK_YEARS * (np.maximum(latent + 0.45, 0) ** 1.3 if self.heaped else 5 + latent), 1)
         else:
             exposure = (uniform[:, 1] < expit(index)) * 1.0
         untreated = own + covariates @ columns.to_mediators[:, active] + factors @ columns.loadings[:, active]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
@@ -15,6 +16,17 @@ from mediencoder.errors import InputError
 from mediencoder.simulation.factors import standardised
 
 _COMPONENTS, _SINGLES = 5, 3
+
+
+class Picked(NamedTuple):
+    """k functions of a real matrix's columns that are to act as mediators, and a way to push each."""
+
+    values: np.ndarray
+    """(n, k)"""
+    movement: np.ndarray
+    """How the columns move with each push: (k, q)."""
+    felt: np.ndarray
+    """How the functions do: (k, k). A column is part of its component, so in a narrow matrix one push moves several."""
 
 
 class RealMatrix:
@@ -31,18 +43,18 @@ class RealMatrix:
         distinct = (np.diff(np.sort(self.values, axis=0), axis=0) != 0).sum(0)
         self.candidates = np.flatnonzero(distinct >= min(n // 2, np.sort(distinct)[-self.singles]))
 
-    def pick(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """One leading component and up to three single columns, to act as k mediators.
-
-        Returns their values (n, k), and how the columns move with each (k, q).
-        """
+    def pick(self, rng: np.random.Generator) -> Picked:
+        """One leading component and up to three single columns."""
         component = rng.integers(min(3, len(self.loadings)))
-        singles = rng.choice(self.candidates, self.singles, replace=False)
+        singles, loadings = rng.choice(self.candidates, self.singles, replace=False), self.loadings[component]
         # A single column acts through what the component leaves of it, and is moved on that part's scale.
-        own = self.values[:, singles] - np.outer(self.components[:, component], self.loadings[component, singles])
-        movement = np.zeros((1 + self.singles, self.values.shape[1]))
-        movement[0], movement[1 + np.arange(self.singles), singles] = self.loadings[component], own.std(0)
-        return np.column_stack([self.components[:, component], standardised(own)]).astype(float), movement
+        own = self.values[:, singles] - np.outer(self.components[:, component], loadings[singles])
+        movement = np.zeros((1 + self.singles, len(loadings)))
+        movement[0], movement[1 + np.arange(self.singles), singles] = loadings, own.std(0)
+        of_component = movement @ loadings / (loadings @ loadings)
+        of_own = (movement[:, singles] - np.outer(of_component, loadings[singles])) / np.maximum(own.std(0), 1e-3)
+        values = np.column_stack([self.components[:, component], standardised(own)]).astype(float)
+        return Picked(values, movement, np.column_stack([of_component, of_own]))
 
 
 class Source:

@@ -140,6 +140,20 @@ def test_clusters_are_treated_whole():
     assert set(np.bincount(cohort.clusters, cohort.treatment)) == {0, 8}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_exactly_the_stated_share_of_clusters_is_treated(seed):
+    cohort = simulate(small(design="clusters", n=320, treated=0.125), seed).cohort
+    assert sorted(np.bincount(cohort.clusters, cohort.treatment)) == [0] * 35 + [8] * 5
+
+
+def test_the_leading_components_of_loud_factors_hold_nothing_of_the_treatment():
+    cohort = simulate(Simulate(design="loud_factors", n=2000, q=150), 0).cohort
+    block = cohort.mediators.columns()
+    components = np.linalg.svd(block - block.mean(0), full_matrices=False)[0][:, :9]
+    correlations = np.abs(np.corrcoef(cohort.treatment, components.T)[0, 1:])
+    assert correlations[:8].max() < 0.08 < 0.2 < correlations[8]
+
+
 def test_values_go_missing_by_what_is_observed():
     rng = np.random.default_rng(0)
     treatment, outcome = rng.integers(0, 2, 4000), rng.normal(size=4000)
@@ -166,6 +180,12 @@ def test_missing_values_are_imputed_and_leave_the_rest_of_the_design_alone(desig
     [
         ({"design": "planted"}, "needs config"),
         ({"design": "planted", "config": "a.yaml", "q": 5}, "remove them"),
+        ({"design": "qmdiab"}, "needs config"),
+        ({"design": "cubic", "shift": 1}, "takes no shift"),
+        ({"design": "dose", "shift": 0}, "per unit"),
+        ({"design": "arms", "treated": 0.2}, "takes no treated"),
+        ({"design": "dose", "competing": 0.2}, "takes no competing"),
+        ({"design": "survival", "outcome": "count"}, "binary outcome"),
         ({"design": "diffuse", "q": 20}, "raise q"),
         ({"design": "cubic", "event_rate": 0.05}, "outcome: binary"),
         ({"design": "case_control", "outcome": "continuous"}, "binary outcome"),

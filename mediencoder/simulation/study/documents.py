@@ -1,5 +1,6 @@
 """A study's tables as CSV, Markdown, LaTeX and plain text."""
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,10 @@ from mediencoder.execution.files import write_text
 from mediencoder.simulation.study.performance import Summary
 from mediencoder.simulation.study.plan import Plan
 from mediencoder.text import printable
+from mediencoder.version import __version__
 
+_TABLES = ("table", "pooled", "screen", "failures", "warnings")
+DOCUMENTS = (*(f"{name}.csv" for name in _TABLES), "table.md", "table.tex")
 _HEADINGS = {
     "replications": "reps",
     "failures": "failed",
@@ -22,15 +26,29 @@ _HEADINGS = {
     "mean_std_error": "mean SE",
     "ci_length": "CI length",
     "coverage": "coverage",
+    "covers_or_warns": "or warns",
     "coverage_across_replications": "across",
     "power": "power",
     "seconds": "CPU s",
 }
-_BRIEF = ["replications", "failures", "bias", "rmse", "oracle_rmse", "mean_std_error", "coverage", "power", "seconds"]
+_BRIEF = [
+    "replications",
+    "failures",
+    "bias",
+    "rmse",
+    "oracle_rmse",
+    "mean_std_error",
+    "coverage",
+    "covers_or_warns",
+    "power",
+    "seconds",
+]
+_IN_THE_EFFECTS_UNITS = ("bias", "sd", "rmse", "oracle_rmse", "mean_std_error", "ci_length")
 _LEGEND = (
     "Monte Carlo errors are in brackets. Coverage uses each data set's own interval; 'across' uses the SD across "
     "replications, as the paper appears to. 'oracle' is the oracle's RMSE and 'ratio' the RMSE over it. Power is the "
-    "share of intervals that exclude 0. Failed fits count in 'reps' and 'failed' alone."
+    "share of intervals that exclude 0, and 'or warns' the share that cover or come with the warning weak_mediators. "
+    "Failed fits count in 'reps' and 'failed' alone."
 )
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -42,7 +60,7 @@ _LATEX = {
 
 def write_documents(summary: Summary, plan: Plan, folder: Path) -> None:
     """Write the tables into `folder`, and remove those that no longer apply."""
-    for name in ("table", "pooled", "screen", "failures"):
+    for name in _TABLES:
         frame, path = getattr(summary, name), folder / f"{name}.csv"
         if frame.empty:
             path.unlink(missing_ok=True)
@@ -69,9 +87,16 @@ def aligned(rows: pd.DataFrame) -> str:
     """A table of text, for a terminal."""
     lines = [[printable(str(cell)) for cell in line] for line in [rows.columns, *rows.to_numpy()]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    sides = [str.ljust if name in ("method", "effect", "design", "error") else str.rjust for name in rows.columns]
+    sides = [
+        str.ljust if name in ("method", "effect", "design", "warning", "error") else str.rjust for name in rows.columns
+    ]
     padded = ((side(cell, width) for side, cell, width in zip(sides, line, widths, strict=True)) for line in lines)
     return "\n".join("  ".join(line).rstrip() for line in padded)
+
+
+def decimals_for(error: float) -> int:
+    """Three, or as many as show two digits of `error`, which per unit of a dose can be tiny."""
+    return max(3, 1 - math.floor(math.log10(error))) if 1e-12 < error < 1 else 3
 
 
 def _remarks(summary: Summary, plan: Plan) -> Iterator[str]:
@@ -83,9 +108,13 @@ def _remarks(summary: Summary, plan: Plan) -> Iterator[str]:
         f"{summary.fits} of {planned} fits are done, and {len(summary.failures)} of them failed. "
         f"The mechanism is drawn {drawn}. Intervals are at {100 * config.confidence:g}%."
     )
+    if summary.version != __version__:
+        yield f"These fits were made by mediencoder {summary.version}, and this is {__version__}."
 
 
 def _sections(summary: Summary, columns: list[str], errors: bool = True) -> Iterator[tuple[str, pd.DataFrame]]:
+    if not (summary.table["covers_or_warns"] > summary.table["coverage"]).any():
+        columns = [column for column in columns if column != "covers_or_warns"]
     for (design, p, q, n), rows in summary.table.groupby(["design", "p", "q", "n"], sort=False):
         by_effect = rows.iloc[pd.factorize(rows["effect"])[0].argsort(kind="stable")]
         yield f"{design}, p = {p}, q = {q}, n = {n}", _shown(by_effect, ["effect", "method", *columns], errors)
@@ -94,6 +123,9 @@ def _sections(summary: Summary, columns: list[str], errors: bool = True) -> Iter
     if not summary.screen.empty:
         shown = ["design", "n", "method", "replications", "failures", "named", "false_discovery_rate", "power"]
         yield "The mediator screen", _shown(summary.screen, shown, errors)
+    if not summary.warnings.empty:
+        shown = ["design", "n", "method", "warning", "share"]
+        yield "Share of fits with each warning", _shown(summary.warnings, shown, errors)
     if not summary.failures.empty:
         counts = summary.failures.groupby(["design", "n", "method"], sort=False)["error"].agg(
             failed="size", error="first"
@@ -107,8 +139,12 @@ def _shown(frame: pd.DataFrame, columns: list[str], errors: bool) -> pd.DataFram
         if not isinstance(value, float):
             return str(value)
         digits = {"seconds": 1, "named": 1, "rmse_ratio": 2}.get(column, 3)
+        if column in _IN_THE_EFFECTS_UNITS:
+            digits = decimals_for(row["rmse"])
         bracket = (
-            f" ({error:.3f})" if errors and column not in ("sd", "oracle_rmse", "ci_length") and pd.notna(error) else ""
+            f" ({error:.{max(digits, 3)}f})"
+            if errors and column not in ("sd", "oracle_rmse", "ci_length") and pd.notna(error)
+            else ""
         )
         return "" if pd.isna(value) else f"{value:.{digits}f}{bracket}"
 

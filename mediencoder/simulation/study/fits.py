@@ -8,13 +8,15 @@ from mediencoder.config.parts import factory
 from mediencoder.config.run import parts_in
 from mediencoder.errors import InputError
 from mediencoder.execution.executors import execute
-from mediencoder.execution.files import is_vacant, locked
+from mediencoder.execution.files import locked
 from mediencoder.execution.progress import tracked
 from mediencoder.simulation.designs import check_size
 from mediencoder.simulation.source import Source, read_source
-from mediencoder.simulation.study.journal import FORMAT_VERSION, JOURNAL, Journal, Record
+from mediencoder.simulation.study.journal import FORMAT_VERSION, Journal, Record
 from mediencoder.simulation.study.plan import Cell, Method, Plan, digest
 from mediencoder.simulation.study.replication import replicate
+from mediencoder.simulation.study.upgrade import current_journal
+from mediencoder.version import __version__
 
 
 def run_plan(plan: Plan, folder: Path) -> Journal:
@@ -27,9 +29,7 @@ def run_plan(plan: Plan, folder: Path) -> Journal:
         for part in parts_in(method.settings):
             factory(part)  # a path that can't be imported is bad input, not a failed replication
     with locked(folder):
-        if not (folder / JOURNAL).exists() and not is_vacant(folder):
-            raise InputError(f"{folder} holds something other than a study. Choose another output.")
-        journal = Journal.read(folder / JOURNAL)
+        journal = current_journal(folder)
         journal.check(plan)
         cells = {key: _describe(cell, sources.get(key)) for key, cell in plan.cells.items()}
         for key in sources.keys() & journal.cells.keys():
@@ -72,7 +72,7 @@ def _same_data(old: Record, new: Record) -> bool:
 def _declare(journal: Journal, plan: Plan, cell: Record, name: str, method: Method) -> None:
     """Settings are journaled only with their first fit, so those that never ran can still be changed."""
     if not journal.header:
-        journal.append({"format_version": FORMAT_VERSION, "settings": plan.stated})
+        journal.append({"format_version": FORMAT_VERSION, "version": __version__, "settings": plan.stated})
     if cell["cell"] not in journal.cells:
         journal.append(cell)
     if name not in journal.methods:

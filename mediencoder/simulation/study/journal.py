@@ -1,7 +1,7 @@
 """A study's memory: one JSON object a line, only ever appended to.
 
-The first line holds `format_version` and the study-wide settings. A cell or a method is declared, with its settings,
-before its first fit. Every other line is a fit.
+The first line holds `format_version`, the version of the package that makes every fit, and the study-wide settings. A
+cell or a method is declared, with its settings, before its first fit. Every other line is a fit.
 """
 
 import json
@@ -12,6 +12,7 @@ from typing import Any
 
 from mediencoder.errors import InputError
 from mediencoder.simulation.study.plan import Plan
+from mediencoder.version import __version__
 
 FORMAT_VERSION = 1
 JOURNAL = "journal.jsonl"
@@ -48,6 +49,11 @@ class Journal:
             except (ValueError, KeyError, TypeError):
                 raise InputError(f"{path}: line {number} is damaged. Restore it, or delete it to redo it.") from None
         return journal
+
+    @property
+    def version(self) -> str:
+        """Of the package that made its fits. The first release did not write its own down."""
+        return str(self.header.get("version", "0.1.0")) if self.header else __version__
 
     def append(self, record: Record) -> None:
         """Put one line on disk. The caller holds the folder's lock."""

@@ -6,12 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.cohort import COMPETING, Cohort, FollowUp
 from mediencoder.cohort.matrix.block import Block
+from mediencoder.inference.effects import MAIN
 
 
 def overlooking(cohort: Cohort, ignore: Collection[str]) -> Cohort:
-    """The study without its clusters or weights, its rows with a lost outcome, or its exact covariates kept apart."""
+    """The study as an analyst who overlooks those features would hand it over."""
+    if "dose" in ignore:
+        cohort = replace(cohort, dose=None)  # which leaves its upper and lower half as the arms
+    if "censoring" in ignore:
+        cohort = replace(cohort, follow_up=None)
+    if "matched" in ignore and cohort.matched is not None:
+        only_sets = cohort.clusters is not None and cohort.clusters.max() == cohort.matched.max()
+        cohort = replace(cohort, matched=None, clusters=None if only_sets else cohort.clusters)
     if "clusters" in ignore:
         cohort = replace(cohort, clusters=None)
     if "weights" in ignore:
@@ -23,7 +31,28 @@ def overlooking(cohort: Cohort, ignore: Collection[str]) -> Cohort:
         cohort = replace(
             cohort, covariates=Block.of(values, [*cohort.covariates.names, *cohort.exact.names]), exact=None
         )
-    return cohort
+    return replace(cohort, imputations=tuple(overlooking(copy, ignore) for copy in cohort.imputations))
+
+
+def with_time_as_outcome(cohort: Cohort, follow_up: FollowUp) -> Cohort:
+    """The study whose outcome is the time followed, up to the horizon, as if each censoring were an event."""
+    time = np.where(follow_up.status == COMPETING, np.inf, follow_up.time).clip(max=follow_up.horizon)
+    return replace(cohort, outcome=time, imputations=tuple(replace(copy, outcome=time) for copy in cohort.imputations))
+
+
+def per_dose(effects: pd.DataFrame, whole: Cohort) -> pd.DataFrame:
+    """The effects of the upper half of the dose of `whole` against its lower, per unit or for its shift."""
+    assert whole.dose
+    lower, upper = (
+        np.average(whole.dose.values, weights=whole.row_weights * (whole.treatment == half)) for half in (0, 1)
+    )
+    factor = (whole.dose.shift or 1) / (upper - lower)
+    main = effects.loc[list(MAIN)]
+    low, high = np.sort(factor * main[["ci_low", "ci_high"]].to_numpy()).T
+    scaled = main.assign(
+        estimate=factor * main["estimate"], std_error=abs(factor) * main["std_error"], ci_low=low, ci_high=high
+    )
+    return pd.concat([scaled, effects.loc[["proportion_mediated"]]])
 
 
 def two_arms(cohort: Cohort, arm: int) -> Cohort:

@@ -1,6 +1,6 @@
 """From a journal's fits to bias, error and coverage, each with its Monte Carlo error."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,7 +18,12 @@ COLUMNS = [
     *("effect", "replications", "failures", "bias", "sd", "rmse", "oracle_rmse", "ci_length", "coverage", "seconds"),
     *("coverage_across_replications", "mean_std_error", "rmse_ratio", "power", "mean_truth"),
     *("bias_mcse", "sd_mcse", "rmse_mcse", "oracle_rmse_mcse", "ci_length_mcse", "coverage_mcse", "power_mcse"),
+    "covers_or_warns",
 ]
+
+
+_EXCUSE = "weak_mediators"
+"""The warning that says that the intervals may miss."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,12 @@ class Summary:
     """The mediator screen in each cell and method; empty unless it was scored."""
     failures: pd.DataFrame
     """A row for each failed fit."""
+    warnings: pd.DataFrame
+    """For each cell, method and warning that it raised, the share of finished fits that did."""
     fits: int
     """Fits in the journal, of those that the plan asks for."""
+    version: str
+    """Of the package that made the fits."""
 
 
 def summarise(plan: Plan, journal: Journal) -> Summary:
@@ -45,7 +54,7 @@ def summarise(plan: Plan, journal: Journal) -> Summary:
     for unit in plan.units():
         if unit in journal.fits:
             groups[unit[:2]].append(journal.fits[unit])
-    estimates, table, screen, failures = [], [], [], []
+    estimates, table, screen, failures, warnings = [], [], [], [], []
     for cell, method in ((key, name) for key, each in plan.cells.items() for name in each.methods):
         if not (fits := groups[cell, method]):
             continue
@@ -53,7 +62,7 @@ def summarise(plan: Plan, journal: Journal) -> Summary:
         finished = [fit for fit in fits if "error" not in fit]
         counts = {"replications": len(fits), "failures": len(fits) - len(finished)}
         shared = keys | counts | {"seconds": np.mean([fit["seconds"] for fit in finished or fits])}
-        frame = pd.DataFrame(list(_rows(finished)), columns=["replication", "effect", *EFFECT_FIELDS])
+        frame = pd.DataFrame(list(_rows(finished)), columns=["replication", "effect", *EFFECT_FIELDS, "warned"])
         if finished:
             frame = _judged(frame)
             estimates.append(frame.assign(**keys))
@@ -65,6 +74,8 @@ def summarise(plan: Plan, journal: Journal) -> Summary:
             table.append(shared | {"effect": "simultaneous"} | _mean("coverage", np.array(together)))
         if screens := [fit["screen"] for fit in finished if "screen" in fit]:
             screen.append(keys | counts | _screen(pd.DataFrame(screens)))
+        raised = Counter(code for fit in finished for code in fit.get("warnings", ()))
+        warnings += [keys | {"warning": code, "share": raised[code] / len(finished)} for code in sorted(raised)]
         failures += [keys | {name: fit[name] for name in ("replication", "error")} for fit in fits if "error" in fit]
     tidy = pd.concat(estimates, ignore_index=True) if estimates else pd.DataFrame(columns=[*KEYS, "effect", "covered"])
     return Summary(
@@ -73,12 +84,16 @@ def summarise(plan: Plan, journal: Journal) -> Summary:
         _pooled(tidy),
         pd.DataFrame(screen),
         pd.DataFrame(failures, columns=[*KEYS, "replication", "error"]),
+        pd.DataFrame(warnings, columns=[*KEYS, "warning", "share"]),
         sum(map(len, groups.values())),
+        journal.version,
     )
 
 
 def _rows(fits: list[Record]) -> Iterator[list]:
-    return ([fit["replication"], effect, *values] for fit in fits for effect, values in fit["effects"].items())
+    for fit in fits:
+        warned = float(_EXCUSE in fit["warnings"]) if "warnings" in fit else np.nan
+        yield from ([fit["replication"], effect, *values, warned] for effect, values in fit["effects"].items())
 
 
 def _judged(frame: pd.DataFrame) -> pd.DataFrame:
@@ -109,6 +124,7 @@ def _performance(rows: pd.DataFrame, confidence: float) -> dict[str, float]:
         **_mean("ci_length", high - low),
         **_mean("coverage", rows["covered"].to_numpy()),
         **_mean("power", (low > 0) | (high < 0)),
+        "covers_or_warns": np.maximum(rows["covered"].to_numpy(), rows["warned"].to_numpy()).mean(),
         "mean_std_error": rows["std_error"].to_numpy().mean(),
         "mean_truth": rows["truth"].to_numpy().mean(),
     }

@@ -16,7 +16,7 @@ from mediencoder.config.simulate import Simulate
 from mediencoder.config.study import StudyConfig, StudyMethod
 from mediencoder.errors import InputError
 
-RUN_ONLY_KEYS = ("seed", "output", "workers", "confidence", "bootstrap")
+RUN_ONLY_KEYS = ("seed", "output", "workers", "confidence", "bootstrap", "until", "codes")
 """Settings of a single run that a method in a study can't have."""
 
 
@@ -115,6 +115,8 @@ def _method(method: StudyMethod, config: StudyConfig, path: Path) -> Method:
         )
     if refused := [key for key in RUN_ONLY_KEYS if key in changes]:
         raise InputError(f"{source}: a method in a study can't set `{refused[0]}`. Remove it.")
+    if isinstance(search := changes.get("search"), dict) and search.get("storage"):
+        raise InputError(f"{source}: the data sets of a study can't share a `search.storage`. Remove it.")
     values = with_files_from(path.parent, changes) | {"confidence": config.confidence, "workers": 1}
     settings = settings_from(merged(METHODS[base], values), source)
     stated: dict[str, Any] = {"base": base, **changes}

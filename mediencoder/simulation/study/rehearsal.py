@@ -1,18 +1,19 @@
 """`mediencoder rehearse`: the coverage and power to expect on a user's own matrix."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from mediencoder.cohort.cohort import Cohort
 from mediencoder.config.loading import read_yaml
 from mediencoder.config.recipes import merged
 from mediencoder.config.run import load_config
 from mediencoder.config.simulate import Simulate
 from mediencoder.simulation.source import read_source
 from mediencoder.simulation.study.command import complete
-from mediencoder.simulation.study.documents import aligned
+from mediencoder.simulation.study.documents import aligned, decimals_for
 from mediencoder.simulation.study.performance import Summary
 from mediencoder.simulation.study.plan import RUN_ONLY_KEYS, make_plan
 from mediencoder.text import printable
@@ -36,11 +37,13 @@ def rehearse(path: Path, overrides: Mapping[str, Any]) -> str:
     config = load_config(path, changes)
     real = read_source(Simulate(design="planted", config=str(path))).cohort
     design: dict[str, Any] = {"design": "planted", "config": path.name}
-    if real.binary_outcome:
+    if real.binary_outcome and not real.follow_up:
         rate = min(max(round(float(real.outcome[real.observed].mean()), 2), 0.01), 0.99)
         design |= {"outcome": "binary", "event_rate": rate}
     stated = merged(read_yaml(path), changes)
     settings = {key: value for key, value in stated.items() if key not in (*RUN_ONLY_KEYS, "data", "import_from")}
+    if isinstance(search := settings.get("search"), dict):
+        settings["search"] = {key: value for key, value in search.items() if key != "storage"}
     values = {
         "designs": [design | {"name": name, "strength": strength} for name, strength in _STRENGTHS.items()],
         "methods": [{"name": config.recipe, "base": "default", **settings}],
@@ -53,12 +56,29 @@ def rehearse(path: Path, overrides: Mapping[str, Any]) -> str:
     folder = Path(plan.config.output or f"{Path(str(config.output))}-rehearsal")
     summary = complete(plan, folder)
     lines = [_expectations(summary), _EXPLANATION.format(level=100 * plan.config.confidence)]
-    if len(real.levels) > 2:
-        lines.append("The simulated treatment has two arms: your reference, and all the others together.")
+    lines.append("\n".join(_particulars(real)))
     if len(summary.failures):
         first = printable(summary.failures["error"].iloc[0])
         lines.append(f"{len(summary.failures)} fits failed and are left out of these figures. The first: {first}")
-    return "\n\n".join([*lines, f"The journal, tables and figures are in {folder}"])
+    return "\n\n".join([*filter(None, lines), f"The journal, tables and figures are in {folder}"])
+
+
+def _particulars(real: Cohort) -> Iterator[str]:
+    if len(real.levels) > 2:
+        yield "The simulated treatment has two arms: your reference, and all the others together."
+    if real.dose:
+        yield "Your doses were dealt out afresh. Those moves are for two SD of the dose, and the effects are straight."
+    if real.follow_up:
+        yield "Follow-up was simulated, with your horizon and your rates of events, censoring and competing events."
+    if real.layers:
+        yield (
+            "Each layer has its own component and columns, with smaller moves, and moves the next. The rows of later "
+            "layers were shuffled, since what your layers share has no known cause."
+        )
+    if real.matched is not None:
+        yield "Each matched set kept its exposures, in a new order, and was given a level of its own that confounds."
+    if real.imputations:
+        yield "The first imputation stood for complete data, so expect longer intervals than these."
 
 
 def _expectations(summary: Summary) -> str:
@@ -71,12 +91,12 @@ def _expectations(summary: Summary) -> str:
             "n": row["n"],
             "effect": row["effect"],
             "fits": row["replications"] - row["failures"],
-            "true size": f"{row['mean_truth']:.3f}",
-            "interval length": f"{row['ci_length']:.3f}",
+            "true size": f"{row['mean_truth']:.{decimals_for(row['rmse'])}f}",
+            "interval length": f"{row['ci_length']:.{decimals_for(row['rmse'])}f}",
             "coverage": share(row, "coverage"),
             "power": share(row, "power"),
         }
         for row in summary.table.to_dict("records")
-        if ":" not in row["effect"]
+        if ":log_" not in row["effect"]
     ]
     return aligned(pd.DataFrame(rows))

@@ -4,6 +4,7 @@ import math
 import re
 import time
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.ratios import ratio_table
 from mediencoder.inference.subgroups import subgroup_tables
 from mediencoder.simulation.designs import simulate
-from mediencoder.simulation.simulated import Simulated
+from mediencoder.simulation.simulated import DOSE_EFFECTS, Answers, Simulated
 from mediencoder.simulation.source import Source
 from mediencoder.simulation.study import naive
 from mediencoder.simulation.study.journal import EFFECT_FIELDS, Record
@@ -53,59 +54,83 @@ def replicate(spec: Simulate, source: Source | None, method: Method, seed: int, 
         if "arms" in method.ignore and len(cohort.levels) > 2:
             record = _arm_by_arm(simulated, cohort, fit, config)
         else:
-            record = _scored(simulated, cohort, fit(cohort), spec, settings, method, config)
+            fitted = fit(cohort)
+            record = _scored(simulated, cohort, fitted, spec, method, config)
+            if simulated.restricted_mean:
+                record["effects"] |= _restricted_mean(simulated, cohort, fitted, fit, config)
+            if config.screen is not None and simulated.active is not None:
+                record["screen"] = _screened(simulated.active, cohort, fitted, settings, config.screen)
     except Exception as error:  # whatever a method raises is a finding of the study
         record = {"error": _FOLDERS.sub("", f"{type(error).__name__}: {error}")[:300]}
     return {"seconds": round(time.thread_time() - started, 2), **record}
 
 
 def _scored(
-    simulated: Simulated,
-    cohort: Cohort,
-    fit: Fit,
-    spec: Simulate,
-    settings: Settings,
-    method: Method,
-    config: StudyConfig,
+    simulated: Simulated, cohort: Cohort, fit: Fit, spec: Simulate, method: Method, config: StudyConfig
 ) -> Record:
-    levels, answers = cohort.levels, (simulated.theta, simulated.oracle_theta)
-    table = _effects(cohort, fit, config.confidence)
-    record: Record = {"effects": _rows(table, _names(config.effects, levels), answers, levels)}
-    main = _names([effect for effect in config.effects if effect in MAIN], levels)
+    levels, answers, whole = cohort.levels, (simulated.theta, simulated.oracle_theta), simulated.cohort
+    table = _table(fit.estimates, cohort, whole, config.confidence)
+    asked = [effect for effect in config.effects if not whole.dose or effect in DOSE_EFFECTS] or MAIN
+    record: Record = {"effects": _rows(table, _names(asked, levels), answers, levels)}
+    main = _names([effect for effect in asked if effect in MAIN], levels)
     if len(levels) > 2:
         record["simultaneous"] = _hold_together(table["simultaneous_low"], table["simultaneous_high"], simulated)
-    for scale, transform in _SCALES.get(spec.outcome_kind, {}).items():
-        ratios = ratio_table(_estimates(cohort, fit), levels, config.confidence, scale)
+    scales = {} if whole.dose else _SCALES.get("binary" if whole.follow_up else spec.outcome_kind, {})
+    for scale, transform in scales.items():
+        estimates = as_risks(fit.estimates, cohort.n) if cohort.binary_outcome else fit.estimates
+        ratios = ratio_table(estimates, levels, config.confidence, scale)
         with np.errstate(invalid="ignore", divide="ignore"):  # the oracle's θ of a rare outcome can leave (0, 1)
             logs = ratios.assign(**{name: np.log(ratios[name]) for name in ("estimate", "ci_low", "ci_high")})
             transformed = transform(answers[0]), transform(answers[1])
-        rows = _rows(naive.symmetric(logs) if "log_scale" in method.ignore else logs, main, transformed, levels)
-        record["effects"] |= {f"{name}:log_{scale}": values for name, values in rows.items()}
+        logs = naive.symmetric(logs) if "log_scale" in method.ignore else logs
+        record["effects"] |= _rows(logs, main, transformed, levels, f":log_{scale}")
     if simulated.subgroups:
         within = subgroup_tables(cohort, [split.scored for split in fit.splits], config.confidence)[0]
         for label, own in simulated.subgroups.items():
-            rows = _rows(table if "subgroups" in method.ignore else within.loc["sex"].loc[label], main, own, levels)
-            record["effects"] |= {f"{name}:{label}": values for name, values in rows.items()}
-    if config.screen is not None and simulated.active is not None:
-        from mediencoder.results.build import build_result
-
-        q_values = build_result(cohort, settings.model_dump(mode="json"), fit).mediators["q_value"]
-        named = set(q_values.index[q_values <= config.screen])
-        record["screen"] = {
-            "named": len(named),
-            "false": len(named - simulated.active),
-            "active": len(simulated.active),
-        }
+            found = table if "subgroups" in method.ignore else within.loc["sex"].loc[label]
+            record["effects"] |= _rows(found, main, own, levels, f":{label}")
+    for name, own in simulated.layers.items():
+        found = _table(_part(fit, "layers")[name], cohort, whole, config.confidence, risks=False)
+        record["effects"] |= _rows(found, ["indirect"], own, levels, f":{name}")
+    if (notices := getattr(fit, "notices", None)) is not None:
+        record["warnings"] = sorted({notice.code for notice in (*notices, *cohort.notices)})
     return record
 
 
-def _estimates(cohort: Cohort, fit: Fit) -> Estimates:
-    """The θ as a Result reports them."""
-    return as_risks(fit.estimates, cohort.n) if cohort.binary_outcome else fit.estimates
+def _restricted_mean(
+    simulated: Simulated, cohort: Cohort, fitted: Fit, fit: Callable[[Cohort], Fit], config: StudyConfig
+) -> Record:
+    whole = simulated.cohort
+    assert whole.follow_up
+    assert simulated.restricted_mean
+    if cohort.follow_up:
+        estimates = _part(fitted, "restricted_mean")
+    else:
+        estimates = fit(naive.with_time_as_outcome(cohort, whole.follow_up)).estimates
+    table = _table(estimates, cohort, whole, config.confidence, risks=False)
+    main = [effect for effect in config.effects if effect in MAIN]
+    return _rows(table, main, simulated.restricted_mean, cohort.levels, ":restricted_mean")
 
 
-def _effects(cohort: Cohort, fit: Fit, confidence: float) -> pd.DataFrame:
-    return effects_table(_estimates(cohort, fit), cohort.levels, confidence, cohort.binary_outcome)
+def _screened(active: frozenset[str], cohort: Cohort, fit: Fit, settings: Settings, rate: float) -> Record:
+    from mediencoder.results.build import build_result
+
+    q_values = build_result(cohort, settings.model_dump(mode="json"), fit).mediators["q_value"]
+    named = set(q_values.index[q_values <= rate])
+    return {"named": len(named), "false": len(named - active), "active": len(active)}
+
+
+def _part(fit: Fit, name: str) -> Any:
+    if not (part := getattr(fit, name, None)):
+        raise FitError(f"the fit has no {name}")
+    return part
+
+
+def _table(estimates: Estimates, cohort: Cohort, whole: Cohort, confidence: float, risks: bool = True) -> pd.DataFrame:
+    """The effects as a Result reports them. `cohort` was fitted, and is what the method kept of `whole`."""
+    risks = risks and cohort.binary_outcome and not whole.dose
+    table = effects_table(as_risks(estimates, cohort.n) if risks else estimates, cohort.levels, confidence, risks)
+    return naive.per_dose(table, whole) if whole.dose and not cohort.dose else table
 
 
 def _arm_by_arm(simulated: Simulated, cohort: Cohort, fit: Callable[[Cohort], Fit], config: StudyConfig) -> Record:
@@ -113,7 +138,7 @@ def _arm_by_arm(simulated: Simulated, cohort: Cohort, fit: Callable[[Cohort], Fi
     levels, tables = cohort.levels, []
     for arm in range(1, len(levels)):
         pair = naive.two_arms(cohort, arm)
-        own = _effects(pair, fit(pair), config.confidence)
+        own = _table(fit(pair).estimates, pair, pair, config.confidence)
         tables.append(own.rename({name: row_name(name, levels, arm) for name in own.index if name != "theta_00"}))
     table = pd.concat(tables)
     table = table[~table.index.duplicated()]
@@ -135,14 +160,14 @@ def _hold_together(low: pd.Series, high: pd.Series, simulated: Simulated) -> boo
     return all(low[name] <= truth[name] <= high[name] for name in main_rows(simulated.cohort.levels))
 
 
-def _rows(table: pd.DataFrame, names: list[str], answers: tuple[np.ndarray, ...], levels: tuple[str, ...]) -> Record:
+def _rows(table: pd.DataFrame, names: list[str], answers: Answers, levels: tuple[str, ...], suffix: str = "") -> Record:
     """Each named row's `EFFECT_FIELDS`, from `table` and from the true and the oracle's θ in `answers`."""
     truth, oracle = (effects_of(theta, levels) for theta in answers)
     rows = {}
     for name in names:
         found = table.loc[name, list(EFFECT_FIELDS[:4])].to_numpy(float)
         if not np.isfinite(found[0]) or np.isnan(found).any():
-            raise FitError(f"{name} has no finite estimate or no interval")
+            raise FitError(f"{name}{suffix} has no finite estimate or no interval")
         values = (*found, truth[name], oracle[name])
-        rows[name] = [float(f"{value:.5g}") if math.isfinite(value) else None for value in values]
+        rows[name + suffix] = [float(f"{value:.5g}") if math.isfinite(value) else None for value in values]
     return rows

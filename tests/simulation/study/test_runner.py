@@ -12,6 +12,7 @@ from mediencoder.errors import InputError
 from mediencoder.execution.files import locked
 from mediencoder.simulation.study.journal import Journal
 from mediencoder.simulation.study.performance import summarise
+from mediencoder.version import __version__
 
 OTHER = {"name": "clipped", "base": "pca_ridge", "nuisance": {"clip": 0.2}}
 
@@ -129,3 +130,13 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_table(plan, run, tmp
     tables = [summarise(plan(replications=24), each).table for each in (remote, run(replications=24))]
     assert (tables[0][["replications", "failures"]] == (24, 0)).all(axis=None)
     pd.testing.assert_frame_equal(*(table.drop(columns="seconds") for table in tables), check_exact=True)
+
+
+def test_each_journal_of_another_version_is_set_aside_whole(run, tmp_path):
+    older = []
+    for replications in (1, 2):
+        path = run(replications=replications).path
+        older.append(path.read_text().replace(f'"version":"{__version__}"', '"version":"../0.0.9"'))
+        path.write_text(older[-1])
+    assert len(run(replications=1, seed=1).fits) == 1
+    assert [path.read_text() for path in sorted((tmp_path / "out").glob("version-*/journal.jsonl"))] == older

@@ -70,3 +70,13 @@ def test_names_stay_text_in_every_format(plan, tmp_path):
     assert pd.read_csv(tmp_path / "table.csv")["method"][0] == f"'{name}"
     assert "=a_b|&lt;i&gt;&amp;$x^$" in (tmp_path / "linear-p6-q5.svg").read_text()
     assert "\x1b" not in as_text(summary, planned)
+
+
+def test_warnings_are_counted_and_weak_mediators_excuses_a_miss(plan, tmp_path):
+    codes = (["small_arm"], ["small_arm", "weak_mediators"], ["small_arm"], [])
+    fits = [fit(estimate, 0, warnings=each) for estimate, each in zip((0, 5, 5, 5), codes, strict=True)]
+    summary = summarise(plan(replications=5), journal_of(tmp_path, [*fits, {"error": "FitError: no"}]))
+    assert summary.table.loc[0, ["coverage", "covers_or_warns"]].tolist() == [0.25, 0.5]
+    assert summary.warnings.set_index("warning")["share"].to_dict() == {"small_arm": 0.75, "weak_mediators": 0.25}
+    assert "or warns" in as_text(summary, plan())
+    assert summarise(plan(), journal_of(tmp_path, [fit(0, 0)])).table["covers_or_warns"].isna().all()
