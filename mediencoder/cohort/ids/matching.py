@@ -145,9 +145,10 @@ def _doubt(names: np.ndarray, places: Sequence[Place], wanted: set[str]) -> str:
             f"{some([names[place.position] for place in several])}. Pick one for each subject, as in "
             f"`id_pattern: '{frames[0]}'` beside the file, where * stands for any text."
         )
-    if _numbered(wanted) and not (len(frames) == 1 and _OF_A_SUBJECT.fullmatch(places[0].before)):
+    by_chance = _numbered(wanted) or (all(map(str.isdecimal, wanted)) and len(names) > 5 * len(places))
+    if by_chance and not (len(frames) == 1 and _OF_A_SUBJECT.fullmatch(places[0].before)):
         return (
-            f"Names such as {names[places[0].position]!r} hold the ids, but small numbers can do so by chance. "
+            f"Names such as {names[places[0].position]!r} hold the ids, but numbers can do so by chance. "
             f"If that is subject {places[0].subject}, set `id_pattern: '{frames[0]}'` beside the file."
         )
     return ""

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 _FOLDED = {code: chr(code).lower() if chr(code).isalnum() else "." for code in range(128)}
-# Between runs of letters and of digits, and around every other character. So S1 is never found in S10.
-_EDGE = re.compile(r"(?<!\d)(?=\d)|(?<=\d)(?!\d)|(?<=[a-z])(?=[A-Z])|(?<![^\W\d_])|(?![^\W\d_])")
+# Anywhere but inside a run of digits or a word. So S1 is never found in S10.
+_EDGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?!(?<=\d)\d|(?<=[^\W\d_])[^\W\d_])")
 
 
 @dataclass(frozen=True)
