@@ -19,11 +19,23 @@ def with_blank_row(table: Table) -> Table:
     )
 
 
+def _make_writable(table: Table) -> None:
+    if table.values.dtype.kind != "f" or not table.values.flags.writeable:
+        table.values = table.values.astype(float)
+
+
+def blank_last_row(table: Table) -> None:
+    """Empty a row of totals in place, so that its cells count as no column's levels."""
+    _make_writable(table)
+    table.values[-1] = np.nan
+    table.text = {j: np.append(cells[:-1], "") for j, cells in table.text.items()}
+    table.stray = {j: first for j, first in table.stray.items() if first[0] < len(table) - 1}
+
+
 def blank_columns(table: Table, columns: Sequence[int], missing_values: tuple[str, ...]) -> None:
     """Read further spellings as missing in some columns alone. The table is changed in place."""
     notation = Notation(missing_values=missing_values)
-    if table.values.dtype.kind != "f" or not table.values.flags.writeable:
-        table.values = table.values.astype(float)
+    _make_writable(table)
     for j in columns:
         values = table.values[:, j]
         blank = np.isin(values, np.array(notation.codes, values.dtype))

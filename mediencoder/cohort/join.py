@@ -20,6 +20,16 @@ from mediencoder.io.formats import read_lines, read_table
 from mediencoder.io.table import Table, as_ids
 from mediencoder.phrases import counted, some
 
+_SEVERAL_ROWS = (
+    "Keep one row a subject, or give each row its own id and name the subject under `clusters` (repeated visits) or "
+    "`matched` (a crossover). For stacked imputations, name their column under `imputations`."
+)
+_SEVERAL_COLUMNS = "Keep one column a subject, or average the replicates."
+_LONG = (
+    "Keep one row a subject. If it has a row for each subject and feature, name its columns beside the file: "
+    "`long: {id: ..., feature: ..., value: ...}`."
+)
+
 
 def canonical_order(ids: np.ndarray) -> np.ndarray:
     """The order of ids in which S2 precedes S10. Analysing in it makes the order of a file's rows irrelevant."""
@@ -27,14 +37,10 @@ def canonical_order(ids: np.ndarray) -> np.ndarray:
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.intp)
 
 
-def check_unique(ids: np.ndarray, where: str) -> None:
+def check_unique(ids: np.ndarray, where: str, cure: str = _SEVERAL_ROWS) -> None:
     """Refuse an id that occurs twice."""
     if repeated := [name for name, count in Counter(ids).items() if count > 1 and name]:
-        raise InputError(
-            f"{where} has duplicate ids: {some(repeated)}. Keep one row a subject, "
-            "or give each row its own id and name the subject under `clusters` (repeated visits) or `matched` "
-            "(a crossover). For stacked imputations, name their column under `imputations`."
-        )
+        raise InputError(f"{where} has duplicate ids: {some(repeated)}. {cure}")
 
 
 def own_ids(table: Table, name: str | None) -> tuple[np.ndarray | None, int | None]:
@@ -114,7 +120,7 @@ def _by_id(table: Table, source: Source, main: Table, ids: np.ndarray, id_name: 
         raise InputError(f"{table.source} has subjects in rows, and `name_column` is for features in rows. Remove it.")
     else:
         joined = Joined(replace(table, names=distinct(table.names, table)), np.empty(0), side.column)
-    check_unique(theirs, table.source)
+    check_unique(theirs, table.source, _SEVERAL_COLUMNS if side.in_header else _LONG)
     known = np.flatnonzero(theirs != "")
     found = pd.Index(theirs[known]).get_indexer(pd.Index(ids))
     extra = [name for name in theirs[known] if name not in wanted]
@@ -155,7 +161,7 @@ def read_joined(
 ) -> Joined:
     """Read a further file and `join` it. Its notices are those of the joined table."""
     as_text = [*filter(None, [source.id or id_name, source.name_column]), *as_text, *TELLING]
-    table = read_table(source, as_text)
+    table = read_table(source, as_text, unique_names=False)
     try:
         return join(table, source, main, ids, id_name)
     except NoMatchError:
@@ -166,7 +172,7 @@ def read_joined(
         # Blank lines and comments count under `skip`, but aren't rows.
         for skip in range(row + 1, row + 6):
             with contextlib.suppress(InputError):
-                lower = read_table(source.model_copy(update={"skip": skip}), as_text)
+                lower = read_table(source.model_copy(update={"skip": skip}), as_text, unique_names=False)
                 if table.text[last][row] in lower.names and len(lower) == len(table) - row - 1:
                     break
         else:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mediencoder.cohort.blanks import blank_columns, with_blank_row
+from mediencoder.cohort.blanks import blank_columns, blank_last_row, with_blank_row
 from mediencoder.cohort.join import Joined, check_unique, own_ids, read_joined
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
@@ -39,13 +39,14 @@ class Files:
             self.ledger.drop_rows(self.ids == "", "without an id")
         if any(cells[-1].casefold() in TOTALS and cells[-1] not in cells[:-1] for cells in self.table.text.values()):
             self.ledger.drop_rows(self.rows == self.rows[-1], "named as a total")
+            blank_last_row(self.table)
         self._opened: dict[Source, Joined] = {}
 
     def _is_table(self, source: Source) -> bool:
         same_reading = all(
             getattr(source, key) in (None, (), getattr(self.data.table, key)) for key in Reading.model_fields
         )
-        is_table = source.file == self.data.table.file and not str(source.file).lower().endswith(".h5ad")
+        is_table = source.file == self.data.table.file and not self.table.partial
         return source.file is None or (is_table and same_reading and self.table.labels is None)
 
     def open(self, source: Source, for_role: bool = False) -> Joined:
@@ -179,7 +180,7 @@ def merged(pieces: list[Piece]) -> list[Piece]:
                     where = piece.table.where(piece.columns[repeated][0])
                     raise InputError(f"{where} is listed twice, with different transforms. Keep one.")
                 piece = replace(piece, columns=piece.columns[~repeated])
-        beside = result and result[-1].table is piece.table
+        beside = result and result[-1].table is piece.table and result[-1].layer == piece.layer
         if beside and result[-1].transform == piece.transform != "clr":
             result[-1] = replace(piece, columns=np.concatenate([result[-1].columns, piece.columns]))
         elif len(piece.columns):

@@ -96,3 +96,9 @@ def test_indexes_that_differ_are_refused(subjects, matrix, from_arrays):
         from_arrays(mediators=matrix.iloc[::-1], outcome=subjects.y.to_numpy())
     with pytest.raises(InputError, match="Transpose"):
         from_arrays(mediators=matrix.to_numpy().T)
+
+
+def test_a_row_of_totals_adds_no_level(subjects, load):
+    subjects.loc[40] = ["Total", 20, 3.5, 2000, None]
+    cohort = load()
+    assert (cohort.n, cohort.levels) == (40, ("0", "1"))
