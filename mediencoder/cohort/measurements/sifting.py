@@ -15,7 +15,7 @@ from mediencoder.cohort.measurements.nesting import nested
 TOTALS = ("total", "totals", "grand total")
 IN_A_FILE = " To keep one, list it under the block's `keep`."
 _IN_PYTHON = " To keep one, rename it or pass a NumPy array."
-_SUBJECTS = 40
+_CELLS = 2**21
 _FEW = 8
 """Fewer columns than this were picked one by one, and a name such as `group` is no reason to doubt the choice."""
 
@@ -28,7 +28,8 @@ def is_kept(name: str, keep: Collection[str]) -> bool:
 def _sample(piece: Piece, ledger: Ledger) -> np.ndarray:
     """The values of a few subjects, the same ones in any order of the rows."""
     subjects = np.flatnonzero(ledger.kept & (piece.rows >= 0))
-    subjects = subjects[np.argsort(ledger.ids[subjects].astype(str))][:: 1 + len(subjects) // _SUBJECTS]
+    subjects = subjects[np.argsort(ledger.ids[subjects].astype(str))]
+    subjects = subjects[:: 1 + len(subjects) // int(np.clip(_CELLS // len(piece.columns), 6, 40))]
     return np.asarray(piece.table.values[np.ix_(piece.rows[subjects], piece.columns)], np.float32)
 
 

@@ -1,0 +1,5 @@
+"""A commented first config for a user's table."""
+
+from mediencoder.cohort.starter.writing import starter_config
+
+__all__ = ["starter_config"]
