@@ -1,0 +1,111 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+
+def codes(cohort):
+    return {notice.code for notice in cohort.notices}
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "words", "cure"),
+    [
+        ("crossover", "thin_levels", ["too few rows a level", "`matched: subject`"], {"matched": "subject"}),
+        ("cut-exposure", "cut_exposure", ["stand in for the dose"], {"treatment": {"column": "dose", "dose": True}}),
+        ("repeated-visits", "repeated_rows", ["800 rows repeat", "`clusters: subject`"], {"clusters": "subject"}),
+        ("stacked-imputations", "repeated_rows", ["`imputations: imputation`"], {"imputations": "imputation"}),
+        ("site-codes", "numeric_categories", ["`categorical: [site]`"], {"categorical": "site"}),
+        (
+            "time-to-event",
+            "censored_outcome",
+            ["looks like a censored time", "column: event, time: survival_months, horizon"],
+            {"outcome": {"column": "event", "time": "survival_months", "horizon": 24}},
+        ),
+    ],
+)
+def test_a_misleading_study_is_named_with_a_cure_that_works(case, said, name, code, words, cure):
+    cohort = case(name)
+    assert codes(cohort) == {code}
+    assert all(word in said(cohort, code) for word in words)
+    assert codes(case(name, **cure)) <= {"within_sets", "columns_dropped"}
+
+
+def test_site_codes_are_found_without_names_and_cured_in_python(case_table, as_arrays, said):
+    table = case_table("site-codes").rename(columns={"age": "x", "treated": "a"})
+    bare = table[["x", "site"]].to_numpy()
+    assert '`covariates.astype({1: "category"})`' in said(as_arrays(table, covariates=bare), "numeric_categories")
+    cured = as_arrays(table, covariates=pd.DataFrame(bare).astype({1: "category"}))
+    assert (cured.covariates.shape[1], cured.notices) == (8, ())
+
+
+def test_a_subjects_number_is_no_covariate(study, as_file, said):
+    cohort = as_file(study.assign(familyID=study.g), covariates=["familyID"], clusters="familyID")
+    assert "`matched: familyID`" in said(cohort, "thin_levels")
+
+
+@pytest.mark.parametrize("repeated", [8, 40, 120])
+def test_doubled_rows_are_found_without_names(study, as_arrays, said, repeated):
+    table = pd.concat([study, study[:repeated]]).sample(frac=1, random_state=0)
+    subject, table = table.index.to_numpy(), table.reset_index(drop=True)
+    assert f"{2 * repeated} of the" in said(as_arrays(table), "repeated_rows")
+    assert not as_arrays(table, clusters=subject).notices
+
+
+def test_a_wide_stack_is_found_though_no_two_rows_are_equal(as_arrays):
+    rng = np.random.default_rng(0)
+    values = np.tile(rng.normal(size=(60, 300)), (4, 1))
+    values = np.where(np.tile(rng.random((60, 300)) < 0.15, (4, 1)), rng.normal(size=values.shape), values)
+    table = pd.DataFrame({"a": np.arange(240) % 2, "y": rng.normal(size=240), "x": rng.normal(size=240)})
+    assert codes(as_arrays(table, mediators=values)) == {"repeated_rows"}
+
+
+def test_visits_with_new_measurements_are_found_by_their_subject(study, as_file, said):
+    assert "`clusters: PatientID`" in said(as_file(study.assign(PatientID=study.g)), "repeated_rows")
+
+
+@pytest.mark.parametrize(
+    "made",
+    [
+        lambda y, noise: y > np.median(y),
+        lambda y, noise: y > np.quantile(y, 0.88),
+        lambda y, noise: pd.qcut(y, 3, labels=False),
+        lambda y, noise: np.exp(2 * y),
+        lambda y, noise: -y + 0.2 * noise,
+    ],
+)
+def test_a_mediator_that_is_nearly_a_role_is_named(study, as_arrays, said, made):
+    wide = pd.DataFrame(np.random.default_rng(1).normal(size=(120, 400))).add_prefix("g")
+    wide["g77"] = made(study.y, study.m1) * 1.0
+    assert "'g77' is nearly the outcome" in said(as_arrays(mediators=wide), "copies_outcome")
+    assert "'g77'" in said(as_arrays(mediators=wide, treatment="y", outcome="m2"), "copies_treatment")
+
+
+def test_the_score_that_defines_an_event_is_named(study, as_arrays, said):
+    assert "'m3' is nearly" in said(as_arrays(outcome=study.m3 > 0.5), "copies_outcome")
+    assert not as_arrays(covariates=study.y + 0.2 * study.x).notices
+
+
+def test_censoring_is_seen_by_name_by_status_or_by_a_heap(study, as_arrays, as_file, said):
+    assert codes(as_arrays(outcome=study.t.rename("OS_MONTHS"))) == {"censored_outcome"}
+    assert codes(as_arrays(outcome=study.t.clip(upper=14).to_numpy())) == {"censored_outcome"}
+    table = study.rename(columns={"t": "time", "d": "status"})
+    assert "column: status, time: time" in said(as_file(table, outcome="time"), "censored_outcome")
+    assert "column: status, time: time" in said(as_file(table, outcome="status"), "censored_outcome")
+    assert not as_arrays(outcome=study.t.rename("reaction_time")).notices
+
+
+@pytest.mark.parametrize("role", ["treatment", "outcome", "covariates"])
+def test_a_code_for_missing_among_amounts_is_named(study, as_arrays, said, role):
+    assert "'999' in 4 rows" in said(as_arrays(**{role: study.amount.mask(study.index < 4, 999)}), "missing_codes")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_guards_are_quiet_on_rounded_correlated_data(as_arrays, seed):
+    rng = np.random.default_rng(seed)
+    n = rng.choice([60, 300, 1500])
+    hidden, age = rng.normal(size=n), rng.integers(20, 50, n)
+    scores = np.clip(np.rint(3 + hidden[:, None] + rng.normal(size=(n, 6))), 1, 5)
+    counts = rng.poisson(np.exp(hidden[:, None] + rng.normal(size=30)))
+    table = pd.DataFrame({"x": age, "a": hidden + rng.normal(size=n) > 0, "y": hidden + ((age - 35) / 8) ** 2})
+    cohort = as_arrays(table, covariates=np.c_[age, scores], mediators=np.log1p(counts))
+    assert codes(cohort) <= {"unequal_depth", "empty_samples"}  # which these counts do have
