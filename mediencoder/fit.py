@@ -8,6 +8,9 @@ from mediencoder.execution.units import Tree
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.records import Predictions, Scored
 
+OWN_FORWARD = "own_forward"
+"""A key among a fold's `encoders`: a user's subclass makes its codes of more than those."""
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -16,6 +19,8 @@ class Trial:
     lambdas: tuple[float, ...]
     criterion: float
     """Mean squared error of the outcome regression on the treated validation rows."""
+    pruned: bool = False
+    """Whether it was given up, with the criterion that it had by then."""
 
 
 @dataclass(frozen=True)
@@ -26,14 +31,16 @@ class FoldCodes:
     """(n, width)"""
     mediator_code: np.ndarray
     """(n, width)"""
-    trials: tuple[Trial, ...]
-    """Empty for a stage 1 without λ."""
-    lambdas: tuple[float, ...] | None
-    """The chosen λ."""
     encoders: Tree
     """`{"covariates": state, "mediators": state}` as arrays; a block that is its own code has no entry."""
     variance_kept: dict[str, float]
     """Per block, the share of the encoder input's variance that a linear map recovers from the code, held out."""
+    trials: tuple[Trial, ...] = ()
+    """Empty for a stage 1 without λ."""
+    lambdas: tuple[float, ...] | None = None
+    """The chosen λ."""
+    checkpoint: Tree | None = None
+    """The coupled autoencoder's `arguments` and `state`, for the first split of a fit with a run folder."""
 
 
 @dataclass(frozen=True)

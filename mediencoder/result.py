@@ -3,13 +3,14 @@
 import os
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 from mediencoder.execution.caller import caller_undisturbed
 from mediencoder.report.summary import notebook_html, summary
 from mediencoder.results.findings import Findings
+from mediencoder.results.stage_one import Codes
 from mediencoder.results.store import read_findings
 
 if TYPE_CHECKING:
@@ -76,8 +77,10 @@ class Result(Findings):
         return notebook_html(self)
 
 
-def as_result(findings: Findings) -> Result:
-    """The findings with the methods that users call."""
+def as_result(findings: Findings | Codes) -> Result:
+    """The findings with the methods that users call. A run that stopped after stage 1 has only its codes."""
+    if isinstance(findings, Codes):
+        return cast(Result, findings)  # a union would burden every caller who never sets `until`
     return Result(**{field.name: getattr(findings, field.name) for field in fields(findings)})
 
 

@@ -14,8 +14,8 @@ with caller_undisturbed():
 
     from mediencoder.config.loading import settings_from
     from mediencoder.config.parts import factory
-    from mediencoder.nn.stacked import Alone, member_state
-    from mediencoder.representation.networks import reads_columns
+    from mediencoder.nn.stacked import member_state
+    from mediencoder.representation.architectures import wants_names
     from mediencoder.training.isolation import seeded
 
 __all__ = ["check_encoder"]
@@ -58,7 +58,7 @@ def check_encoder(
     in_features = in_features if columns is None else len(columns)
     for width in (in_features,) if in_features else (12, 60):
         names = [str(name) for name in (range(width) if columns is None else columns)]
-        extra = {"columns": names} if reads_columns("mediators", settings) else {}
+        extra = {"columns": names} if wants_names(settings.encoder) else {}
         with seeded(np.random.default_rng(0)), torch.enable_grad():
             _check(make, (width, out_features), extra)
 
@@ -169,7 +169,7 @@ def _evaluation(module: nn.Module, inputs: Tensor) -> Iterator[str]:
 
 def _storage(build: _Build, module: nn.Module, inputs: Tensor) -> Iterator[str]:
     fresh = build(1)
-    fresh.load_state_dict({name: torch.tensor(value) for name, value in member_state(Alone(module), 0).items()})
+    fresh.load_state_dict({name: torch.tensor(value) for name, value in member_state(module).items()})
     code = _code(module, inputs)
     if _close(code, _code(module, inputs)) and not _close(code, _code(fresh, inputs)):
         yield (

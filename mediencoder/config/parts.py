@@ -2,11 +2,12 @@
 
 import functools
 import importlib
+import inspect
 import os
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import BaseModel, BeforeValidator, Field, PlainSerializer
 
 from mediencoder.config.base import Section
 from mediencoder.errors import InputError
@@ -21,7 +22,8 @@ class ClassPath(Section):
     """Keyword arguments for it."""
 
 
-def _read(value: Any) -> Any:
+def read_part(value: Any) -> Any:
+    """A part from a name, a dict with `class_path`, or the object itself."""
     if isinstance(value, str):
         return ClassPath(class_path=value)
     if isinstance(value, bool | int | float | list):
@@ -38,20 +40,35 @@ def describe(part: Any) -> dict[str, Any] | None:
         part, arguments = part.func, part.keywords
     if not hasattr(part, "__qualname__"):
         part, arguments = type(part), part.get_params(deep=False) if hasattr(part, "get_params") else {}
-    return {"class_path": f"{part.__module__}.{part.__qualname__}", "init_args": _plain(arguments)}
+    return {"class_path": f"{part.__module__}.{part.__qualname__}", "init_args": _printed(arguments)}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """An argument of a module as plain values, from which the module can be built again."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    if isinstance(value, type | functools.partial) or inspect.isfunction(value):
+        return describe(value)
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(plain, value))
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if type(value).__module__ == "numpy" else value
+
+
+def _printed(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _printed(item) for key, item in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_printed(item) for item in value]
     return value if isinstance(value, str | int | float | None) else repr(value)
 
 
-Part = Annotated[Any, BeforeValidator(_read), PlainSerializer(describe, when_used="json")]
+Part = Annotated[Any, BeforeValidator(read_part), PlainSerializer(describe, when_used="json")]
 
 
 def factory(part: Any) -> Callable[..., Any]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from mediencoder.config.base import Section, Share
 from mediencoder.config.parts import Part
@@ -18,6 +18,8 @@ class Representation(Section):
     """The coupled autoencoder, a published baseline, or `none` to use the inputs as the codes."""
     custom: Part = None
     """Your own stage 1, in place of `method`."""
+    module: Part = None
+    """Your subclass of `mediencoder.modules.CoupledAutoencoder`, to train in its place."""
     input: Literal["scores", "columns"] = "scores"
     """What encoders read: the principal scores or the columns themselves."""
     covariate_width: PositiveInt | Share = 7
@@ -48,3 +50,9 @@ class Representation(Section):
     """Weight of the evidence lower bound in `imavae`."""
     training: Training = Training()
     """How the autoencoders are optimised."""
+
+    @model_validator(mode="after")
+    def _module_is_used(self) -> "Representation":
+        if self.module is not None and (self.method != "coupled" or self.custom is not None):
+            raise ValueError("module takes the coupled autoencoder's place; leave out method and custom, or module")
+        return self

@@ -1,14 +1,15 @@
 """Every config key outside `data`. The defaults here are the `default` recipe."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
 
 from mediencoder.config.base import Section, Share
 from mediencoder.config.estimator import Calibration, Columns, Folds, Nuisance, Repeats, Spectral
 from mediencoder.config.missing import Missing
 from mediencoder.config.parts import Part
 from mediencoder.config.representation import Representation
+from mediencoder.config.search import Search, as_text
 from mediencoder.config.training import Trainer
 
 
@@ -32,6 +33,10 @@ class Settings(Section):
     """Processes to use; by default the cores available. The result doesn't depend on it."""
     output: str | None = None
     """The run folder, relative to the working directory."""
+    until: Literal["codes"] | None = None
+    """`codes` stops after stage 1, with the codes and checkpoints in the run folder."""
+    codes: Annotated[str | None, BeforeValidator(as_text)] = None
+    """A run folder whose codes are used, so that no encoder is trained. Relative to the working directory."""
     confidence: Share = 0.95
     """Level of the intervals."""
     missing: Missing = Missing()
@@ -39,6 +44,7 @@ class Settings(Section):
     repeats: Repeats = Repeats()
     spectral: Spectral = Spectral()
     representation: Representation = Representation()
+    search: Search = Search()
     encoder: Part = None
     """Encoder of both blocks: any callable `(in_features, out_features) -> nn.Module`."""
     decoder: Part = None
@@ -56,3 +62,11 @@ class Settings(Section):
     calibration: Calibration = Calibration()
     trainer: Trainer = Trainer()
     bootstrap: Bootstrap = Bootstrap()
+
+    @model_validator(mode="after")
+    def _has_work(self) -> "Settings":
+        if self.until and self.codes:
+            raise ValueError("until: codes stops where codes starts, which leaves nothing to do; give one of them")
+        if self.codes and self.bootstrap.resamples:
+            raise ValueError("the bootstrap trains stage 1 again on each resample; leave out codes, or the bootstrap")
+        return self

@@ -14,7 +14,6 @@ class Runner:
         """`work(unit)` for each unit, by name and in the order given.
 
         A name is unique in a run and safe as a file name, and a unit's result depends on nothing but the unit and
-        what `work` closes over. A result may hold `logs`, a list of `{"run": relative folder, "curves": {tag: a value
-        per epoch}, "hparams": {name: value}, "summary": {tag: value}}` for TensorBoard.
+        what `work` closes over.
         """
         return {name: work(unit) for name, unit in units.items()}

@@ -1,7 +1,7 @@
 """Many small networks of one shape, evaluated in one batched product.
 
-Inputs and outputs are (members, rows, features). Members share no parameter, and each draws its starting weights
-from its own generator, so a member is the same network whatever it is stacked with.
+Inputs and outputs are (members, rows, features), or (rows, features) for a stack of one. Members share no parameter,
+and each draws its starting weights from its own generator, so it is the same network whatever it is stacked with.
 """
 
 import itertools
@@ -57,6 +57,8 @@ class StackedMLP(nn.Module):
         def of(parameter: Any) -> Tensor:
             return parameter if members is None else parameter.index_select(0, members)
 
+        if inputs.ndim == 2:
+            return self.forward(inputs[None]).squeeze(0)
         hidden = inputs
         for depth, layer in enumerate(self.layers):
             hidden = torch.baddbmm(of(layer.bias), self.activation(hidden) if depth else hidden, of(layer.weight))
@@ -79,21 +81,9 @@ class _Affine(nn.Module):
         self.bias = nn.Parameter(torch.from_numpy(bias))
 
 
-class Alone(nn.Module):
-    """Any module on (rows, features), as a stack of one."""
-
-    def __init__(self, module: nn.Module) -> None:
-        super().__init__()
-        self.module = module
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        return self.module(inputs[0])[None]
-
-
-def member_state(network: nn.Module, member: int) -> dict[str, np.ndarray]:
-    """One member's parameters and buffers: the state of a stack of one, or of the module inside `Alone`."""
-    if isinstance(network, Alone):
-        state = network.module.state_dict()
-    else:
-        state = {name: value[member : member + 1] for name, value in network.state_dict().items()}
+def member_state(network: nn.Module, member: int = 0, members: int = 1) -> dict[str, np.ndarray]:
+    """One member's parameters and buffers, as the state of a stack of one. Any module is such a stack."""
+    state = network.state_dict()
+    if members > 1:
+        state = {name: value[member : member + 1] for name, value in state.items()}
     return {name: value.detach().cpu().numpy().copy() for name, value in state.items()}

@@ -11,7 +11,6 @@ from mediencoder.cohort.dependence import design_effect
 from mediencoder.cohort.folds import Fold
 from mediencoder.nuisance.diffuse import WeakColumns
 from mediencoder.nuisance.leftover import Residualiser, leftover_columns, noise_gain, standard_outcome
-from mediencoder.representation.coupled import arm_indicators
 from mediencoder.representation.inputs import Inputs, Side
 
 SHORTLIST = 2000
@@ -110,7 +109,7 @@ def _search(inputs: Inputs, side: Side, known: Sequence[Residualiser]) -> list[d
     """Per fold, the columns in the order picked, each with its z for the outcome at that step."""
     if not side.compressed:
         return [{} for _ in known]
-    cohort, arms = inputs.cohort, arm_indicators(inputs)
+    cohort, arms = inputs.cohort, inputs.cohort.exposure
     if cohort.weights is not None and cohort.binary_outcome:
         known = [_as_sampled(cohort, each) for each in known]
     targets = [np.hstack([each.adding(arms)(standard_outcome(cohort, each.rows)), each(arms)]) for each in known]

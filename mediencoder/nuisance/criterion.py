@@ -4,17 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.config.settings import Settings
 from mediencoder.nuisance.features import standardised
 from mediencoder.nuisance.learner import Learner
 from mediencoder.nuisance.task import Features, Task
-from mediencoder.representation.inputs import Inputs
-from mediencoder.training.data import Member
+from mediencoder.training.fold_data import Member
 
 
-def treated_outcome_error(inputs: Inputs, members: Sequence[Member], codes: Sequence[np.ndarray]) -> list[float]:
+def treated_outcome_error(
+    cohort: Cohort, settings: Settings, members: Sequence[Member], codes: Sequence[np.ndarray]
+) -> list[float]:
     """The criterion for λ: regress the outcome on each member's codes among its treated training rows, and take the
     mean squared error on its treated validation rows. The regression is the penalised fit if that is on."""
-    cohort = inputs.cohort
     treated = (cohort.treatment > 0) & cohort.observed
 
     def among_treated(rows: np.ndarray) -> np.ndarray:
@@ -34,7 +36,7 @@ def treated_outcome_error(inputs: Inputs, members: Sequence[Member], codes: Sequ
                 (*member.seed, 1),
             )
         )
-    fits = Learner(cohort, inputs.settings).fit(tasks, networks=not inputs.settings.nuisance.linear)
+    fits = Learner(cohort, settings).fit(tasks, networks=not settings.nuisance.linear)
     held = [among_treated(member.validate) for member in members]
     return [
         float(np.average((cohort.outcome[rows] - fit[rows]) ** 2, weights=cohort.row_weights[rows]))

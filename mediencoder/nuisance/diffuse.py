@@ -9,7 +9,6 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from mediencoder.nuisance.leftover import Residualiser, standard_outcome
-from mediencoder.representation.coupled import arm_indicators
 from mediencoder.representation.inputs import Inputs, Side
 from mediencoder.representation.spectral import LEAST_RESIDUAL
 
@@ -32,7 +31,7 @@ class WeakColumns:
         self.cohort, self.side, self.evidence = inputs.cohort, side, 0.0
         if not side.compressed or side.columns.shape[1] > known.freedom**2 / 4:  # noise would hide any signal
             return
-        cohort, arms = inputs.cohort, arm_indicators(inputs)
+        cohort, arms = inputs.cohort, inputs.cohort.exposure
         self.within = within = known.adding(arms)
         self.outcome = outcome = within(standard_outcome(cohort, known.rows))
         unit = np.arange(cohort.n) if cohort.clusters is None else cohort.clusters

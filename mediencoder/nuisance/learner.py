@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, get_args
 
 import numpy as np
 import torch
@@ -12,20 +13,15 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import hold_out
 from mediencoder.config.settings import Settings
 from mediencoder.errors import FitError
-from mediencoder.execution.units import Tree
 from mediencoder.nuisance.estimators import estimator_fit, estimator_for
-from mediencoder.nuisance.networks import MeanNetwork, NuisanceNetwork, ProbabilityNetwork, PropensityNetwork
+from mediencoder.nuisance.networks import NuisanceNetwork, OutcomeNetwork, PropensityNetwork
 from mediencoder.nuisance.penalised import penalised_fit
-from mediencoder.nuisance.task import Task
-from mediencoder.training.data import Member
+from mediencoder.nuisance.task import Kind, Task
+from mediencoder.training.board import Board
+from mediencoder.training.fold_data import FoldData, Member
 from mediencoder.training.isolation import quiet
 from mediencoder.training.trainer import stacks, train
 
-NETWORKS: dict[str, type[NuisanceNetwork]] = {
-    "mean": MeanNetwork,
-    "probability": ProbabilityNetwork,
-    "arm": PropensityNetwork,
-}
 STACK_SIZE = 48
 
 
@@ -35,7 +31,7 @@ class Learner:
 
     cohort: Cohort
     settings: Settings
-    logs: list[Tree] | None = None
+    board: Board | None = None
     """Receives each function's curves and validation metrics, if given."""
 
     def fit(self, tasks: Sequence[Task], networks: bool = True) -> list[np.ndarray]:
@@ -43,7 +39,7 @@ class Learner:
         nuisance = self.settings.nuisance
         own = {i: part for i, task in enumerate(tasks) if (part := estimator_for(task, nuisance)) is not None}
         links = {i: self._start(task) for i, task in enumerate(tasks) if i not in own}
-        for kind in NETWORKS if networks and nuisance.ensemble else ():
+        for kind in get_args(Kind) if networks and nuisance.ensemble else ():
             chosen = [i for i in links if tasks[i].kind == kind and tasks[i].features.inputs.shape[1]]
             improved = self._improve([tasks[i] for i in chosen], [links[i] for i in chosen])
             links.update(zip(chosen, improved, strict=True))
@@ -75,32 +71,55 @@ class Learner:
         for stack in stacks(members, nuisance.training, STACK_SIZE):
             owners = [position // size for position in stack]
             targets, starts, scales = zip(*(problems[owner] for owner in owners), strict=True)
-            inputs = [tasks[owner].features.inputs for owner in owners]
-            kind = NETWORKS[tasks[0].kind]
-            build = functools.partial(kind, [members[i] for i in stack], inputs, targets, starts, nuisance)
-            module = train(build, members[stack[0]], self.cohort.row_weights, self.settings.trainer)
+            inputs, together = [tasks[owner].features.inputs for owner in owners], [members[i] for i in stack]
+            table = _table(inputs, targets, starts)
+            data = FoldData(table, self.cohort.row_weights, together, nuisance.training, apart=True)
+            build = functools.partial(self._network, tasks[0].kind, [each.shape[1] for each in inputs], together)
+            module = train(build, data, self.settings.trainer, starts_fitted=nuisance.linear)
             with torch.no_grad():
-                added = module.added()
+                added = module.added(torch.from_numpy(table["covariates"]), None)
             for k, owner in enumerate(owners):
                 links[owner] += scales[k] * added[k].numpy() / size
-                if stack[k] % size == 0:
-                    self._log(module, k, added[k])
+                _draw_metrics(module, together[k], torch.from_numpy(table["offset"][k]) + added[k], table["outcome"][k])
         return links
+
+    def _network(self, kind: Kind, widths: list[int], members: Sequence[Member]) -> NuisanceNetwork:
+        nuisance = self.settings.nuisance
+        shared: dict[str, Any] = {key: getattr(nuisance, key) for key in ("hidden", "activation", "training")}
+        shared |= {"starts_silent": nuisance.linear, "seeds": [member.seed for member in members]}
+        if kind == "arm":
+            return PropensityNetwork(widths, arms=len(self.cohort.levels), **shared)
+        return OutcomeNetwork(widths, binary=kind == "probability", **shared)
 
     def _member(self, task: Task, copy: int) -> Member:
         seed = (*task.seed, copy)
         rows = hold_out(self.cohort, task.rows, self.settings.folds.validation, np.random.default_rng([*seed, 9]))
-        return Member(task.name, *rows, seed)
+        board = self.board.at("nuisance", f"nuisance_{task.name}/") if self.board and copy == 0 else None
+        return Member(task.name, *rows, seed, board)
 
-    def _log(self, module: NuisanceNetwork, k: int, added: torch.Tensor) -> None:
-        if self.logs is None:
-            return
-        member = module.members[k]
-        target, offset, _ = module.table[k, member.validate].split_with_sizes(module.sizes, 1)
+
+def _table(
+    inputs: Sequence[np.ndarray], targets: Sequence[np.ndarray], offsets: Sequence[np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Each member's own values as fields of a Batch. Narrower inputs are padded with zeros."""
+    padded = np.zeros((len(inputs), len(inputs[0]), max(each.shape[1] for each in inputs)), np.float32)
+    for row, values in zip(padded, inputs, strict=True):
+        row[:, : values.shape[1]] = values
+    target, offset = np.array(targets, np.float32), np.array(offsets, np.float32)
+    return {
+        "covariates": padded,
+        "mediators": padded[..., :0],
+        "treatment": target,
+        "outcome": target,
+        "offset": offset,
+    }
+
+
+def _draw_metrics(module: NuisanceNetwork, member: Member, link: torch.Tensor, target: np.ndarray) -> None:
+    if member.board:
         with quiet():
-            summary = module.summary(offset + added[member.validate], target[:, 0])
-        curves = module.curves[k] | {f"validation/{name}": [float(value)] for name, value in summary.items()}
-        self.logs.append({"run": f"nuisance/{member.name}", "curves": curves, "hparams": {}, "summary": {}})
+            summary = module.summary(link[member.validate], torch.from_numpy(target[member.validate]))
+        member.board.scalars(0, {f"val_{name}": float(value) for name, value in summary.items()})
 
 
 def _scaled(task: Task, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.representation.inputs import Side
+from mediencoder.representation.reduced import Side
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from scipy import stats
 
 from mediencoder.cohort.dependence import cluster_sums
 from mediencoder.nuisance.leftover import Residualiser, standard_outcome
-from mediencoder.representation.coupled import arm_indicators
 from mediencoder.representation.inputs import Inputs
 
 MOST_FEATURES = 12
@@ -63,7 +62,7 @@ def _matters(inputs: Inputs, known: Residualiser, group: np.ndarray) -> bool:
 
     A bend that is the same in each arm biases nothing, and fitting a small one adds more noise than it removes.
     """
-    cohort, arms = inputs.cohort, arm_indicators(inputs)
+    cohort, arms = inputs.cohort, inputs.cohort.exposure
     within = known.adding(arms)
     outcome = within(standard_outcome(cohort, known.rows))[:, 0]
     added = within.adding(group).basis[:, within.basis.shape[1] :]

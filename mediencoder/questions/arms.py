@@ -10,7 +10,6 @@ from mediencoder.inference.records import Predictions, pairs_of
 from mediencoder.nuisance.learner import Learner
 from mediencoder.nuisance.penalised import penalised_fit
 from mediencoder.nuisance.task import Features, Kind, Task
-from mediencoder.representation.coupled import arm_indicators
 from mediencoder.representation.inputs import Inputs
 
 
@@ -27,7 +26,7 @@ def fit_nuisances(
     """
     cohort, clip = inputs.cohort, inputs.settings.nuisance.clip
     arms, pairs, kind = range(len(cohort.levels)), pairs_of(len(cohort.levels)), _outcome_kind(cohort)
-    complete, indicators = bool(cohort.observed.all()), arm_indicators(inputs)
+    complete, indicators = bool(cohort.observed.all()), inputs.cohort.exposure
     tasks: dict[tuple[int, str], Task] = {}
     fits: dict[tuple[int, str], np.ndarray] = {}
 
@@ -85,7 +84,7 @@ def _common_fit(inputs: Inputs, features: Features, rows: np.ndarray) -> np.ndar
     """The penalised fit of the outcome on all arms at once. Each arm's own fit then needs only its differences."""
     if not inputs.settings.nuisance.linear:
         return None
-    cohort, arms = inputs.cohort, arm_indicators(inputs)
+    cohort, arms = inputs.cohort, inputs.cohort.exposure
     features, rows = features.beside(Features.of(arms, arms)), rows[cohort.observed[rows]]
     fit = penalised_fit(cohort, features, cohort.outcome, rows, cohort.binary_outcome)
     # An arm's fit predicts for the other arms' subjects too, so their own arm must not be in what it adds to.

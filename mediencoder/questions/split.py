@@ -19,12 +19,13 @@ from mediencoder.nuisance.features import features_of
 from mediencoder.nuisance.learner import Learner
 from mediencoder.questions.arms import fit_nuisances
 from mediencoder.representation.inputs import Inputs
+from mediencoder.training.board import Board
 
 
-def score_split(inputs: Inputs, unit: tuple[int, Sequence[Fold], Sequence[FoldCodes]]) -> Tree:
+def score_split(inputs: Inputs, board: Board | None, unit: tuple[int, Sequence[Fold], Sequence[FoldCodes]]) -> Tree:
     """Find single columns, fit the nuisance functions, and score every subject."""
     split, folds, codes = unit
-    learner = Learner(inputs.cohort, inputs.settings, logs=[] if split == 0 else None)
+    learner = Learner(inputs.cohort, inputs.settings, board if split == 0 else None)
     with one_thread():
         extras = find_extras(inputs, folds, split)
         features = [
@@ -38,7 +39,6 @@ def score_split(inputs: Inputs, unit: tuple[int, Sequence[Fold], Sequence[FoldCo
         "mediator_columns": [list(extra.mediators) for extra in extras],
         "predictions": asdict(held_out(by_fold, _fold_numbers(folds))),
         "scored": asdict(scored),
-        "logs": learner.logs or [],
     }
 
 

@@ -1,85 +1,82 @@
-"""The published baselines' networks, each for one block and one member."""
+"""The published baselines' networks, each for one block and one member. A batch holds that block as `mediators`."""
 
-import numpy as np
 import torch
 from torch import Tensor
 
+from mediencoder.config.representation import Representation
 from mediencoder.nn.stacked import StackedMLP
-from mediencoder.representation.block_network import BlockNetwork, mean_square, take
-from mediencoder.representation.inputs import Inputs, Side
-from mediencoder.training.data import Batch, Member
-from mediencoder.training.module import StackedModule
+from mediencoder.representation.block_network import BlockNetwork
+from mediencoder.training.batch import Batch
+from mediencoder.training.module import LossModule, Seeds
 
 LOG_VARIANCE_RANGE = (-15.0, 15.0)
 
 
-class Autoencoder(StackedModule):
+class Autoencoder(LossModule):
     """A plain autoencoder."""
 
-    def __init__(self, inputs: Inputs, side: Side, member: Member) -> None:
-        super().__init__([member], inputs.settings.representation.training, ["reconstruction"])
-        self.block = BlockNetwork(side, inputs.settings, [member])
+    variational = False
 
-    def terms(self, batch: Batch) -> Tensor:
-        values = take(self.block.inputs, batch.rows)
-        return self.block.error(self.block.encode(values), values, batch)[None]
+    def __init__(self, block: BlockNetwork, stage: Representation, seeds: Seeds | None = None) -> None:
+        super().__init__(stage.training, seeds)
+        self.block, self.stage = block, stage
+
+    def forward(self, conditions: Tensor, values: Tensor) -> Tensor:
+        """The code."""
+        return self.block(values)[..., : self.block.width]
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        return {"reconstruction": self._error(self.block(batch.mediators), batch)}
+
+    def _error(self, code: Tensor, batch: Batch) -> Tensor:
+        return self.block.error(code, batch.mediators, batch.mediator_target, batch, self.stage.normalise)
 
 
-class VariationalAutoencoder(StackedModule):
+class VariationalAutoencoder(Autoencoder):
     """Squared error plus a weighted divergence from N(0, I). The code is the posterior mean."""
 
-    def __init__(self, inputs: Inputs, side: Side, member: Member) -> None:
-        stage = inputs.settings.representation
-        super().__init__([member], stage.training, ["reconstruction", "kl"], torch.tensor([[1.0], [stage.kl_weight]]))
-        self.block = BlockNetwork(side, inputs.settings, [member], variational=True)
+    variational = True
 
-    def terms(self, batch: Batch) -> Tensor:
-        values = take(self.block.inputs, batch.rows)
-        posterior = self.block.encode(values)
-        code, divergence = _draw(posterior, torch.zeros_like(posterior), self.block, batch)
-        return torch.stack([self.block.error(code, values, batch), divergence])
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        posterior = self.block(batch.mediators)
+        code, divergence = self._draw(posterior, torch.zeros_like(posterior), batch)
+        return {"reconstruction": self._error(code, batch), "kl": self.stage.kl_weight * divergence}
+
+    def _draw(self, posterior: Tensor, prior: Tensor, batch: Batch) -> tuple[Tensor, Tensor]:
+        """A draw of the code (its mean when validating) and KL(posterior ‖ prior); each is means, log variances."""
+        (mean, log_variance), (prior_mean, prior_log_variance) = posterior.chunk(2, -1), prior.chunk(2, -1)
+        log_variance = log_variance.clamp(*LOG_VARIANCE_RANGE)
+        prior_log_variance = prior_log_variance.clamp(*LOG_VARIANCE_RANGE)
+        log_ratio = log_variance - prior_log_variance
+        each = (log_ratio.exp() + (mean - prior_mean).square() / prior_log_variance.exp() - 1 - log_ratio) / 2
+        divergence = batch.mean(each.sum(-1))
+        code = mean + torch.randn_like(mean) * (log_variance / 2).exp() if self.training else mean
+        return code, divergence / self.block.outputs if self.stage.normalise else divergence
 
 
-class IdentifiableVAE(StackedModule):
+class IdentifiableVAE(VariationalAutoencoder):
     """IMAVAE for the mediators, with posterior and prior conditional on treatment and covariate code.
 
-    The loss is α·reconstruction − β·ELBO + prediction error, with −ELBO = reconstruction/2 + KL (unit noise).
+    The loss is α·reconstruction − β·ELBO + prediction error, with −ELBO = reconstruction/2 + KL (unit noise). A batch
+    holds the `conditions` features as its `covariates`.
     """
 
-    conditions: Tensor
-    outcome: Tensor
-    observed: Tensor
+    def __init__(self, block: BlockNetwork, stage: Representation, seeds: Seeds | None, conditions: int) -> None:
+        super().__init__(block, stage, seeds)
+        rng, hidden = self.generators(4), stage.cross_hidden
+        self.prior = StackedMLP(rng, conditions, [*hidden, 2 * block.width], stage.activation)
+        self.head = StackedMLP(rng, block.width + conditions, [*hidden, 1], stage.activation)
 
-    def __init__(self, inputs: Inputs, conditions: np.ndarray, member: Member) -> None:
-        stage, cohort = inputs.settings.representation, inputs.cohort
-        weights = torch.tensor([[stage.imavae_alpha + stage.imavae_beta / 2], [stage.imavae_beta], [1.0]])
-        super().__init__([member], stage.training, ["reconstruction", "kl", "prediction"], weights)
-        known = cohort.outcome[member.train]
-        outcome = (cohort.outcome - np.nanmean(known)) / (np.nanstd(known) or 1)
-        self.constant("conditions", conditions)
-        self.constant("outcome", np.nan_to_num(outcome)[:, None])
-        self.constant("observed", cohort.observed[:, None])
-        count, rng = conditions.shape[1], [member.generator(4)]
-        self.block = BlockNetwork(inputs.mediators, inputs.settings, [member], variational=True, conditions=count)
-        self.prior = StackedMLP(rng, count, [*stage.cross_hidden, 2 * self.block.width], stage.activation)
-        self.head = StackedMLP(rng, self.block.width + count, [*stage.cross_hidden, 1], stage.activation)
+    def forward(self, conditions: Tensor, values: Tensor) -> Tensor:
+        return super().forward(conditions, torch.cat([values, conditions], -1))
 
-    def terms(self, batch: Batch) -> Tensor:
-        values, conditions = take(self.block.inputs, batch.rows), take(self.conditions, batch.rows)
-        posterior = self.block.encode(torch.cat([values, conditions], 2))
-        code, divergence = _draw(posterior, self.prior(conditions), self.block, batch)
-        miss = self.head(torch.cat([code, conditions], 2)) - take(self.outcome, batch.rows)
-        prediction = mean_square(miss * take(self.observed, batch.rows), batch, False)
-        return torch.stack([self.block.error(code, values, batch), divergence, prediction])
-
-
-def _draw(posterior: Tensor, prior: Tensor, block: BlockNetwork, batch: Batch) -> tuple[Tensor, Tensor]:
-    """A draw of the code (its mean when validating) and KL(posterior ‖ prior); both hold means, then log variances."""
-    (mean, log_variance), (prior_mean, prior_log_variance) = posterior.chunk(2, 2), prior.chunk(2, 2)
-    log_variance = log_variance.clamp(*LOG_VARIANCE_RANGE)
-    prior_log_variance = prior_log_variance.clamp(*LOG_VARIANCE_RANGE)
-    log_ratio = log_variance - prior_log_variance
-    each = (log_ratio.exp() + (mean - prior_mean).square() / prior_log_variance.exp() - 1 - log_ratio) / 2
-    divergence = (each.sum(2) * batch.share).sum(1)
-    code = mean + torch.randn_like(mean) * (log_variance / 2).exp() if block.training else mean
-    return code, divergence / block.targets.shape[1] if block.normalise else divergence
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        stage, conditions = self.stage, batch.covariates
+        posterior = self.block(torch.cat([batch.mediators, conditions], -1))
+        code, divergence = self._draw(posterior, self.prior(conditions), batch)
+        miss = self.head(torch.cat([code, conditions], -1))[..., 0] - batch.outcome.nan_to_num()
+        return {
+            "reconstruction": (stage.imavae_alpha + stage.imavae_beta / 2) * self._error(code, batch),
+            "kl": stage.imavae_beta * divergence,
+            "prediction": batch.mean((miss * ~batch.outcome.isnan()).square()),
+        }

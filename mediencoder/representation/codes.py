@@ -1,110 +1,186 @@
-"""Stage 1 for several splits: train every fold's candidates in units of work, and keep each fold's best."""
+"""Stage 1 for several splits: train what each search asks for in units of work, and keep its best."""
 
 import functools
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mediencoder.cohort.folds import Fold
+from mediencoder.config.search import Search
 from mediencoder.execution.units import Runner, Tree
 from mediencoder.execution.workers import one_thread
-from mediencoder.fit import FoldCodes, Trial
-from mediencoder.representation.inputs import Inputs, Side
-from mediencoder.representation.methods import Coded, encode, searches_lambda
-from mediencoder.representation.search import PARAMETERS, LambdaSearch
-from mediencoder.training.data import Member
+from mediencoder.fit import FoldCodes
+from mediencoder.representation.alternatives import encode_without_lambda
+from mediencoder.representation.arrangement import Plan
+from mediencoder.representation.coupling import Point, encode_coupled, has_lambda
+from mediencoder.representation.lambda_search import PARAMETERS, LambdaSearch, Pruning
+from mediencoder.representation.reduced import Blocks, Side
+from mediencoder.training.board import Board
+from mediencoder.training.fold_data import Member, seed_of
 
 UNIT_SIZE = 12
-Criterion = Callable[[Inputs, Sequence[Member], Sequence[np.ndarray]], list[float]]
-"""Rates each member's joined codes; smaller is better."""
+Criterion = Callable[[Sequence[Member], Sequence[np.ndarray]], list[float]]
+"""Rates each member's joined codes, (n, widths); smaller is better. It is all that the search sees of the outcome."""
+Key = tuple[int, int]
+"""A split, and the fold in it that owns a stage 1."""
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    split: int
+    key: Key
     fold: Fold
-    point: Any
-    """Its λ, or None."""
+    number: int = 0
+    point: Point | None = None
+    pruning: Pruning | None = None
 
-    @property
-    def run(self) -> str:
-        point = "" if self.point is None else "/lambda_" + "_".join(f"{value:g}" for value in self.point)
-        return f"fold_{self.fold.owner + 1}{point}"
+    def board(self, plan: Plan) -> Board | None:
+        """A run for each trial, in which the folds after the first have a group of tags each."""
+        split, owner = self.key
+        if split or plan.board is None:
+            return None
+        run = f"fold_{owner + 1}" if self.point is None else f"trial_{self.number:02}"
+        return plan.board.at(plan.name + run, f"{plan.name}fold_{owner + 1}/" if owner and self.point else "")
 
-    def member(self, inputs: Inputs) -> Member:
-        point = "" if self.point is None else f" at λ = {self.point}"
+    def member(self, plan: Plan) -> Member:
+        (split, owner), point = self.key, "" if self.point is None else f" at λ = {self.point}"
+        name = f"the autoencoder of fold {owner + 1}{point} (split {split + 1})"
         # Every λ of a fold starts from the same weights and sees the same batches, so only λ tells them apart.
-        seed = inputs.seed("codes", self.split, self.fold.owner)
-        name = f"the autoencoder of fold {self.fold.owner + 1}{point} (split {self.split + 1})"
-        return Member(name, self.fold.train, self.fold.validate, seed)
+        seed = seed_of(plan.seed, "codes", split, owner)
+        return Member(name, self.fold.train, self.fold.validate, seed, self.board(plan))
 
 
 def learn_codes(
-    inputs: Inputs, splits: Mapping[int, Sequence[Fold]], criterion: Criterion, runner: Runner
+    blocks: Blocks, splits: Mapping[int, Sequence[Fold]], criterion: Criterion, plan: Plan, runner: Runner
 ) -> dict[int, tuple[FoldCodes, ...]]:
-    """Each fold's codes, for each numbered split."""
-    searches: dict[tuple[int, int], LambdaSearch | None] = {}
-    units: dict[str, list[_Candidate]] = {}
-    for split, folds in splits.items():
-        candidates = []
-        for owner in sorted({fold.owner for fold in folds}):
-            search = LambdaSearch(inputs.settings.representation.lambdas) if searches_lambda(inputs) else None
-            searches[split, owner] = search
-            candidates += [_Candidate(split, folds[owner], point) for point in (search.points if search else [None])]
-        for start in range(0, len(candidates), UNIT_SIZE):
-            units[f"split{split + 1}-codes{start // UNIT_SIZE + 1}"] = candidates[start : start + UNIT_SIZE]
+    """Each fold's codes, for each numbered split. Folds with one owner share a search and its codes."""
+    owners = {(split, fold.owner): folds[fold.owner] for split, folds in splits.items() for fold in folds}
+    if any(np.isin(fold.score, owners[k, fold.owner].train).any() for k, folds in splits.items() for fold in folds):
+        blocks = replace(blocks, outcome=None)
+    work = functools.partial(_train_unit, blocks, criterion, replace(plan, storage=None, search=Search()))
 
-    results = runner.map("Learning codes", functools.partial(_train_unit, inputs, criterion), units)
+    def train(label: str, candidates: Sequence[_Candidate], size: int) -> list[Tree]:
+        units = _units(candidates, size, plan.name)
+        return [found for result in runner.map(label, work, units).values() for found in result["candidates"]]
 
-    found: dict[tuple[int, int], list[Tree]] = {key: [] for key in searches}
-    for name, unit in units.items():
-        for candidate, result in zip(unit, results[name]["candidates"], strict=True):
-            found[candidate.split, candidate.fold.owner].append(result)
-    best = {key: _choose(search, found[key]) for key, search in searches.items()}
+    if has_lambda(blocks, plan.stage):
+        best = _search(owners, plan, train)
+    else:
+        found = train("Learning codes", [_Candidate(key, fold) for key, fold in owners.items()], UNIT_SIZE)
+        best = {key: FoldCodes(**result["codes"]) for key, result in zip(owners, found, strict=True)}
     return {split: tuple(best[split, fold.owner] for fold in folds) for split, folds in splits.items()}
 
 
-def _train_unit(inputs: Inputs, criterion: Criterion, unit: Sequence[_Candidate]) -> Tree:
+def _units(candidates: Sequence[_Candidate], size: int, name: str) -> dict[str, Sequence[_Candidate]]:
+    """A unit holds one split's candidates, and is named by them, so that a stored one is never taken for another."""
+    units: dict[str, Sequence[_Candidate]] = {}
+    for split in dict.fromkeys(candidate.key[0] for candidate in candidates):
+        own = [candidate for candidate in candidates if candidate.key[0] == split]
+        for unit in (own[start : start + size] for start in range(0, len(own), size)):
+            content = repr([name, *((candidate.key, candidate.number, candidate.point) for candidate in unit)])
+            units[f"split{split + 1}-codes-{hashlib.sha256(content.encode()).hexdigest()[:12]}"] = unit
+    return units
+
+
+def _search(
+    owners: Mapping[Key, Fold], plan: Plan, train: Callable[[str, Sequence[_Candidate], int], list[Tree]]
+) -> dict[Key, FoldCodes]:
+    searches = {}
+    for split, owner in owners:
+        seed = int(np.random.default_rng(seed_of(plan.seed, "search", split, owner)).integers(2**31))
+        name, storage = f"{plan.name}fold_{owner + 1}", None if split else plan.storage
+        searches[split, owner] = LambdaSearch(plan.stage.lambdas, plan.search, seed, name + plan.suffix, storage)
+    first = next(iter(searches.values()))
+    size = 1 if first.in_turn else UNIT_SIZE
+    kept: dict[Key, tuple[int, Tree]] = {}
+    while candidates := [
+        _Candidate(key, owners[key], number, point, search.pruning(number))
+        for key, search in searches.items()
+        for number, point in search.ask().items()
+    ]:
+        label = f"Trial {min(c.number for c in candidates) + 1} of {first.count}" if first.in_turn else "Learning codes"
+        for candidate, found in zip(candidates, train(label, candidates, size), strict=True):
+            search = searches[candidate.key]
+            search.tell(candidate.number, found["criterion"], found["reports"], found["pruned"])
+            if "codes" in found and search.best == candidate.number:
+                kept[candidate.key] = candidate.number, found["codes"]
+            if board := candidate.board(plan):
+                _draw_trial(board, candidate, found)
+    # A storage holds no weights, so a best trial from before a restart is read from its unit or trained again.
+    lost = [
+        _Candidate(key, owners[key], search.best, search.finished[search.best].lambdas)
+        for key, search in searches.items()
+        if key not in kept or kept[key][0] != search.best
+    ]
+    for candidate, found in zip(lost, train("Learning the best codes", lost, 1) if lost else [], strict=True):
+        kept[candidate.key] = candidate.number, found["codes"]
+    return {
+        key: FoldCodes(
+            **kept[key][1],
+            trials=tuple(trial for _, trial in sorted(search.finished.items())),
+            lambdas=search.finished[search.best].lambdas,
+        )
+        for key, search in searches.items()
+    }
+
+
+def _draw_trial(board: Board, candidate: _Candidate, found: Tree) -> None:
+    if board.prefix:
+        board.scalars(0, {"criterion": found["criterion"]})
+    else:
+        weights = {f"lambda_{name}": value for name, value in zip(PARAMETERS, candidate.point or (), strict=True)}
+        board.trial(weights | {"pruned": found["pruned"]}, {"criterion": found["criterion"]})
+
+
+def _train_unit(blocks: Blocks, criterion: Criterion, plan: Plan, unit: Sequence[_Candidate]) -> Tree:
+    members, points = [candidate.member(plan) for candidate in unit], [c.point for c in unit if c.point]
+    results: list[Tree] = [{"criterion": 0.0, "reports": [], "pruned": False} for _ in unit]
     with one_thread():
-        members = [candidate.member(inputs) for candidate in unit]
-        by_position = dict(encode(inputs, members, [candidate.point for candidate in unit]))
-        coded = [by_position[position] for position in range(len(unit))]
-        criteria = [0.0] * len(unit)
-        if unit[0].point is not None:
-            criteria = criterion(inputs, members, [np.hstack(list(one.codes.values())) for one in coded])
-        results: list[Tree] = [{"criterion": value} for value in criteria]
+        if points:
+            pruning = unit[0].pruning
+            give_up = pruning and functools.partial(_give_up, pruning.trial(), criterion, members[0], results[0])
+            coded = encode_coupled(blocks, members, points, plan.stage, plan.trainer, give_up)
+            if results[0]["pruned"]:
+                return {"candidates": results}
+            criteria = criterion(members, [np.hstack(list(one.codes.values())) for one in coded])
+            results = [result | {"criterion": value} for result, value in zip(results, criteria, strict=True)]
+        else:
+            coded = [encode_without_lambda(blocks, member, plan.stage, plan.trainer) for member in members]
         # Wide encoders are large, so only a fold's best of this unit leaves it.
-        for owner in {candidate.fold.owner for candidate in unit}:
-            best = min((i for i, one in enumerate(unit) if one.fold.owner == owner), key=criteria.__getitem__)
-            sides = (inputs.covariates, inputs.mediators)
-            kept = {side.name: _variance_kept(side, coded[best].codes[side.name], unit[best].fold) for side in sides}
-            results[best] |= {"codes": coded[best].codes, "encoders": coded[best].encoders, "variance_kept": kept}
-    logs = [_log(*each) for each in zip(unit, coded, criteria, strict=True) if each[0].split == 0 and each[1].curves]
-    return {"candidates": results, "logs": logs}
+        for key in {candidate.key for candidate in unit}:
+            best = min((i for i, one in enumerate(unit) if one.key == key), key=lambda i: results[i]["criterion"])
+            codes, fold = coded[best].codes, unit[best].fold
+            results[best]["codes"] = {
+                "covariate_code": codes["covariates"],
+                "mediator_code": codes["mediators"],
+                "encoders": coded[best].encoders,
+                "checkpoint": _storable(coded[best].checkpoint) if key[0] == 0 and plan.board else None,
+                "variance_kept": {side.name: _variance_kept(side, codes[side.name], fold) for side in blocks.sides},
+            }
+    return {"candidates": results}
 
 
-def _log(candidate: _Candidate, coded: Coded, criterion: float) -> Tree:
-    log: Tree = {"run": f"representation/{candidate.run}", "curves": coded.curves, "hparams": {}, "summary": {}}
-    if candidate.point is not None:
-        weights = {f"lambda_{name}": value for name, value in zip(PARAMETERS, candidate.point, strict=True)}
-        log |= {"hparams": {"fold": candidate.fold.owner + 1, **weights}, "summary": {"criterion": criterion}}
-    return log
+def _storable(value: Any) -> Any:
+    """A checkpoint without the arguments that are not plain values. Whoever loads it gives those again."""
+    if isinstance(value, dict):
+        return {key: _storable(item) for key, item in value.items() if isinstance(item, dict) or _is_plain(item)}
+    return value
 
 
-def _choose(search: LambdaSearch | None, results: Sequence[Tree]) -> FoldCodes:
-    criteria = [float(result["criterion"]) for result in results]
-    position = search.tell(criteria) if search else 0
-    best, points = results[position], search.points if search else []
-    return FoldCodes(
-        covariate_code=best["codes"]["covariates"],
-        mediator_code=best["codes"]["mediators"],
-        trials=tuple(map(Trial, points, criteria)),
-        lambdas=points[position] if points else None,
-        encoders=best["encoders"],
-        variance_kept=best["variance_kept"],
-    )
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int | float | np.ndarray | None)
+
+
+def _give_up(trial: Any, criterion: Criterion, member: Member, result: Tree, codes: np.ndarray, epochs: int) -> bool:
+    result["criterion"] = criterion([member], [codes])[0]
+    result["reports"].append((epochs, result["criterion"]))
+    trial.report(result["criterion"], epochs)
+    result["pruned"] = bool(trial.should_prune())
+    return result["pruned"]
 
 
 def _variance_kept(side: Side, code: np.ndarray, fold: Fold) -> float:

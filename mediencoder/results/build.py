@@ -25,8 +25,10 @@ from mediencoder.inference.subgroups import subgroup_tables
 from mediencoder.results.checks import GRAVE, checks
 from mediencoder.results.features import features, shared_factors, single_columns
 from mediencoder.results.findings import Findings, run_identity
+from mediencoder.results.stage_one import code_tables, lambda_search, trial_table
+from mediencoder.version import __version__
 
-_PACKAGES = ("mediencoder", "torch", "lightning", "torchmetrics", "optuna", "numpy", "scipy", "pandas", "scikit-learn")
+_PACKAGES = ("torch", "lightning", "torchmetrics", "optuna", "numpy", "scipy", "pandas", "scikit-learn")
 
 
 def build_result(
@@ -69,7 +71,7 @@ def build_result(
         "variance_kept": _variance_kept(cohort, fit),
         "influence": diagnostics.influential(cohort, scores, estimates),
         "seeds": diagnostics.seed_spread(estimates, cohort.levels),
-        "lambda_search": _lambda_search(fit),
+        "lambda_search": lambda_search(fit.splits[0].codes),
     }
     subgroups, subgroup_tests = subgroup_tables(cohort, [split.scored for split in fit.splits], confidence)
     resampled = None if bootstrap is None else bootstrap_table(bootstrap, cohort.levels, confidence)
@@ -87,7 +89,8 @@ def build_result(
         bootstrap=resampled,
         truth=None if truth is None else {name: float(value) for name, value in truth.items() if np.isfinite(value)},
         scores=_subjects(cohort, fit, scores, predictions),
-        codes=_codes(cohort, fit),
+        codes=code_tables(cohort.ids, fit.splits[0].codes),
+        trials=trial_table(fit.splits[0].codes),
         config=config,
         about=_about(cohort, config, fit),
         _estimates=estimates,
@@ -143,16 +146,6 @@ def _variance_kept(cohort: Cohort, fit: Fit) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("block")
 
 
-def _lambda_search(fit: Fit) -> pd.DataFrame:
-    rows = [
-        (k, *trial.lambdas, trial.criterion, tuple(trial.lambdas) == tuple(fold.lambdas or ()))
-        for k, fold in enumerate(fit.splits[0].codes, 1)
-        for trial in fold.trials
-    ]
-    kinds = {"fold": int, "lambda_1": float, "lambda_2": float, "lambda_3": float, "criterion": float, "chosen": bool}
-    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds).set_index("fold")
-
-
 def _ids(cohort: Cohort) -> pd.Index:
     return pd.Index(cohort.ids.astype(str), name="id")
 
@@ -167,15 +160,6 @@ def _subjects(cohort: Cohort, fit: Fit, scores: np.ndarray, predictions: Predict
         for name in ("propensity", "mediator_propensity"):
             columns[row_name(name, cohort.levels, arm)] = getattr(predictions, name)[:, arm].astype(np.float32)
     return pd.DataFrame({name: values for name, values in columns.items() if values is not None}, _ids(cohort))
-
-
-def _codes(cohort: Cohort, fit: Fit) -> list[pd.DataFrame]:
-    tables = []
-    for fold in fit.splits[0].codes:
-        blocks = {"covariate": fold.covariate_code, "mediator": fold.mediator_code}
-        names = [f"{name}_code_{k + 1}" for name, code in blocks.items() for k in range(code.shape[1])]
-        tables.append(pd.DataFrame(np.hstack(list(blocks.values())).astype(np.float32), _ids(cohort), names))
-    return tables
 
 
 def _encoding(cohort: Cohort, fit: Fit) -> dict[str, Any]:
@@ -197,7 +181,7 @@ def _encoding(cohort: Cohort, fit: Fit) -> dict[str, Any]:
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "mediencoder": __version__}
     for name in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)

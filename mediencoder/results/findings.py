@@ -55,6 +55,9 @@ class Findings:
         Per subject: the arm, the first split's fold, and the scores and propensities averaged over splits.
     codes
         Per fold of the first split, every subject's covariate and mediator codes.
+    trials
+        A row per trial of the first split's search: its `trial` number, the weights `lambda_1` to `lambda_3`, its
+        `criterion`, its `state` (`complete` or `pruned`) and whether it was `chosen`.
     config
         The resolved config.
     about
@@ -75,6 +78,7 @@ class Findings:
     codes: list[pd.DataFrame]
     config: dict[str, Any]
     about: dict[str, Any]
+    trials: pd.DataFrame
     _estimates: Estimates
     _encoding: dict[str, Any]
     _own_encoders: dict[str, Any] = field(default_factory=dict)  # those the caller gave to `fit`; never stored

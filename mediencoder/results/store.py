@@ -15,9 +15,12 @@ from mediencoder.execution.files import read_tree, write_text, write_tree
 from mediencoder.inference.estimates import Estimates
 from mediencoder.results.csv_tables import read_table, write_table
 from mediencoder.results.findings import Findings
+from mediencoder.results.stage_one import Codes, trial_table
 
 FORMAT_VERSION = 1
 RECORD = "result.json"
+EXPORT = "codes.json"
+"""Takes the place of the record in a run that stopped after stage 1."""
 _ENCODING = "encoders.npz"
 _TABLES = ("effects", "mediators", "scores", "sensitivity", "yardsticks", "subgroups", "subgroup_tests", "bootstrap")
 
@@ -25,6 +28,7 @@ _TABLES = ("effects", "mediators", "scores", "sensitivity", "yardsticks", "subgr
 def _tables(result: Findings) -> dict[str, pd.DataFrame]:
     """Every table, by its path in the folder without the suffix."""
     tables = {name: getattr(result, name) for name in _TABLES if getattr(result, name) is not None}
+    tables["trials"] = result.trials
     tables |= {f"diagnostics/{name}": table for name, table in result.diagnostics.items()}
     return tables | {f"codes/fold_{k}": table for k, table in enumerate(result.codes, 1)}
 
@@ -49,9 +53,20 @@ def write_result(result: Findings, folder: Path) -> None:
     write_text(folder / RECORD, json.dumps(record, indent=1, default=lambda value: value.tolist()) + "\n")
 
 
+def write_codes(result: Codes, folder: Path, record: dict[str, Any]) -> None:
+    """Write what a run that stops after stage 1 has. The `record` comes last, and marks it as whole."""
+    for k, table in enumerate(result.codes, 1):
+        write_table(folder / f"codes/fold_{k}.csv", table)
+    write_table(folder / "trials.csv", result.trials)
+    write_text(folder / "config.yaml", to_yaml(result.config))
+    write_text(folder / EXPORT, json.dumps(record, indent=1) + "\n")
+
+
 def read_record(folder: Path) -> dict[str, Any]:
     """The folder's `result.json`, if this version can read it."""
     path = folder / RECORD
+    if not path.is_file() and (folder / EXPORT).is_file():
+        raise InputError(f"{folder} holds codes alone. To estimate the effects, run its config without `until`.")
     if not path.is_file():
         raise InputError(
             f"{folder} holds no finished result: there is no {RECORD}. Name a run's output folder, and if that run "
@@ -92,6 +107,7 @@ def _assemble(folder: Path, record: dict[str, Any]) -> Findings:
         truth=record.pop("truth"),
         scores=tables["scores"],
         codes=[table for name, table in tables.items() if name.startswith("codes/")],
+        trials=tables["trials"] if "trials" in tables else _grid_trials(tables["diagnostics/lambda_search"]),
         config=record.pop("config"),
         about=record,
         _estimates=Estimates(
@@ -99,6 +115,12 @@ def _assemble(folder: Path, record: dict[str, Any]) -> Findings:
         ),
         _encoding=read_tree(folder / _ENCODING),
     )
+
+
+def _grid_trials(search: pd.DataFrame) -> pd.DataFrame:
+    """The trials of a run from before they had a table, when each search was a whole grid."""
+    table = search.assign(trial=search.groupby(level="fold").cumcount().to_numpy(), state="complete")
+    return table[trial_table([]).columns]
 
 
 def read_findings(folder: Path) -> Findings:

@@ -1,4 +1,4 @@
-"""One analysis, from a Cohort to a Findings and its run folder."""
+"""One analysis, from a Cohort to its findings and its run folder."""
 
 import sys
 from collections.abc import Mapping
@@ -8,28 +8,91 @@ from pathlib import Path
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import check_splittable
 from mediencoder.config.settings import Settings
+from mediencoder.export import Export
 from mediencoder.results.build import build_result
 from mediencoder.results.findings import Findings
-from mediencoder.results.store import read_findings, write_result
+from mediencoder.results.stage_one import Codes, code_tables, trial_table
+from mediencoder.results.store import EXPORT, read_findings, write_codes, write_result
 from mediencoder.runs.code_digests import code_digests
-from mediencoder.runs.folder import SEARCHES, claimed, is_finished
+from mediencoder.runs.folder import claimed, is_finished
 from mediencoder.runs.resuming import ResumingRunner
+from mediencoder.runs.stages import start_from, write_export
 
 
-def _fit(cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None, folder: Path | None) -> Findings:
+def analyse(cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None = None) -> Findings | Codes:
+    """Fit `cohort`. With `settings.output`, write the run folder, resuming or just loading what it already holds."""
+    check_splittable(cohort, settings)
+    own = {"covariates": settings.covariate_encoder, "mediators": settings.mediator_encoder}
+    own = {block: part or settings.encoder for block, part in own.items()}
+    cohort, export = replace(cohort, fingerprints=cohort.fingerprints | code_digests(settings)), Export()
+    if settings.codes:
+        start = start_from(Path(settings.codes).expanduser(), cohort, settings)
+        settings, export = start.settings, start.export
+        fingerprints = cohort.fingerprints | {"codes": start.digest}
+        cohort = replace(cohort, notices=cohort.notices + start.notices, fingerprints=fingerprints)
+    if settings.output is not None:
+        result = _in_folder(cohort, settings, truth, Path(settings.output).expanduser(), export)
+    else:
+        result = (
+            _codes(cohort, settings, None, export) if settings.until else _fit(cohort, settings, truth, None, export)
+        )
+    return result if isinstance(result, Codes) else replace(result, _own_encoders=own)
+
+
+def _in_folder(
+    cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None, folder: Path, export: Export
+) -> Findings | Codes:
+    config = settings.model_dump(mode="json")
+    with claimed(folder, config, cohort.fingerprints, cohort.raw_fingerprints) as record:
+        if is_finished(folder):
+            print(f"{folder} already holds this run, finished.", file=sys.stderr)
+            found = read_findings(folder)
+            return Codes(found.codes, found.trials, config) if settings.until else found
+        if (folder / EXPORT).exists():  # it stopped after stage 1, and goes on from there
+            export = start_from(folder, cohort, settings).export
+        if settings.until:
+            write_codes(codes := _codes(cohort, settings, folder, export), folder, record)
+            return codes
+        result = _fit(cohort, settings, truth, folder, export)
+        draw_report(result, folder)
+        write_result(result, folder)
+        return result
+
+
+def _runner(settings: Settings, folder: Path | None) -> ResumingRunner:
+    from mediencoder.training.trainer import default_workers
+
+    workers = settings.workers or default_workers(settings.trainer)
+    return ResumingRunner(workers, folder, show_progress=folder is not None or sys.stderr.isatty())
+
+
+def _codes(cohort: Cohort, settings: Settings, folder: Path | None, export: Export) -> Codes:
+    config = settings.model_dump(mode="json")
+    if not export.source:
+        from mediencoder import pipeline
+
+        pipeline.run_until_codes(cohort, settings, _runner(settings, folder), folder, export)
+        if folder:
+            write_export(folder, export, cohort, config)
+    folds = export.codes(next(iter(export.stages)), 0)
+    return Codes(code_tables(cohort.ids, folds), trial_table(folds), config)
+
+
+def _fit(
+    cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None, folder: Path | None, export: Export
+) -> Findings:
     # Lightning takes seconds to import, so bad input is refused and a finished run is shown without it.
     from mediencoder import pipeline
     from mediencoder.runs.bootstrap import bootstrap
-    from mediencoder.runs.searches import write_searches
 
-    runner = ResumingRunner(settings.workers, folder, show_progress=folder is not None or sys.stderr.isatty())
-    fit = pipeline.run(cohort, settings, runner)
+    runner, config = _runner(settings, folder), settings.model_dump(mode="json")
+    fit = pipeline.run(cohort, settings, runner, folder, export if folder or export.source else None)
+    if folder and not export.source:
+        write_export(folder, export, cohort, config)
     thetas = None
     if settings.bootstrap.resamples:
         thetas = bootstrap(cohort, settings, replace(runner, scheduler=settings.bootstrap.scheduler))
-    if folder:
-        write_searches(fit, folder / SEARCHES)
-    return build_result(cohort, settings.model_dump(mode="json"), fit, truth, thetas)
+    return build_result(cohort, config, fit, truth, thetas)
 
 
 def draw_report(result: Findings, folder: Path) -> Path:
@@ -38,25 +101,3 @@ def draw_report(result: Findings, folder: Path) -> Path:
 
     write_report(result, folder / "report.html", figures=folder / "figures")
     return folder / "report.html"
-
-
-def analyse(cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None = None) -> Findings:
-    """Fit `cohort`. With `settings.output`, write the run folder, resuming or just loading what it already holds."""
-    check_splittable(cohort, settings)
-    result = _run(replace(cohort, fingerprints=cohort.fingerprints | code_digests(settings)), settings, truth)
-    own = {"covariates": settings.covariate_encoder, "mediators": settings.mediator_encoder}
-    return replace(result, _own_encoders={block: part or settings.encoder for block, part in own.items()})
-
-
-def _run(cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None) -> Findings:
-    if settings.output is None:
-        return _fit(cohort, settings, truth, None)
-    folder = Path(settings.output).expanduser()
-    with claimed(folder, settings.model_dump(mode="json"), cohort.fingerprints, cohort.raw_fingerprints):
-        if is_finished(folder):
-            print(f"{folder} already holds this run, finished.", file=sys.stderr)
-            return read_findings(folder)
-        result = _fit(cohort, settings, truth, folder)
-        draw_report(result, folder)
-        write_result(result, folder)
-        return result

@@ -31,7 +31,8 @@ def resample(cohort: Cohort, rng: np.random.Generator) -> Cohort:
 def _refit(cohort: Cohort, settings: Settings, number: int) -> Tree:
     rng = np.random.default_rng([settings.seed, _STREAM, number])
     sample = resample(cohort, rng)
-    settings = settings.model_copy(update={"seed": int(rng.integers(2**31)), "repeats": Repeats(least=1, most=1)})
+    own = {"seed": int(rng.integers(2**31)), "repeats": Repeats(least=1, most=1)}
+    settings = settings.model_copy(update=own | {"search": settings.search.model_copy(update={"storage": None})})
     try:
         check_splittable(sample, settings)
         return {"theta": pipeline.run(sample, settings).estimates.theta}

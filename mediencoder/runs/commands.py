@@ -14,6 +14,7 @@ from mediencoder.config.run import RunConfig, load_config
 from mediencoder.errors import InputError
 from mediencoder.execution.files import write_text
 from mediencoder.report.summary import summary
+from mediencoder.results.stage_one import Codes
 from mediencoder.results.store import read_findings
 from mediencoder.runs.analysis import analyse, draw_report
 from mediencoder.text import printable
@@ -35,6 +36,8 @@ def train(path: Path, overrides: Mapping[str, Any]) -> str:
     config = load_config(path, overrides)
     cohort, truth = _cohort_of(config, path)
     result = analyse(cohort, config, truth)
+    if isinstance(result, Codes):
+        return repr(result)
     if not (sys.stdout.isatty() and sys.stderr.isatty()):  # the summary has them too, and once on a screen is enough
         for warning in result.warnings:
             print(f"warning [{warning.code}]: {printable(warning.message)}", file=sys.stderr)

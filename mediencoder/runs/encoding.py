@@ -8,9 +8,11 @@ import torch
 
 from mediencoder.cohort.matrix import preprocessing
 from mediencoder.config.loading import allow_imports_from, settings_from
+from mediencoder.config.representation import Representation
 from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError
-from mediencoder.representation.networks import load_encoder, reads_columns
+from mediencoder.fit import OWN_FORWARD
+from mediencoder.representation.architectures import Shape, network, own_part, wants_names, with_names
 from mediencoder.results.findings import Findings
 from mediencoder.training.isolation import seeded
 
@@ -31,6 +33,11 @@ def encode(result: Findings, covariates: Any, mediators: Any, fold: int, encoder
         raise InputError("There is nothing to encode. Give covariates, mediators or both.")
     if fold not in range(1, len(result.codes) + 1):
         raise InputError(f"fold must be from 1 to {len(result.codes)}, but {fold!r} was given.")
+    if OWN_FORWARD in result._encoding["encoders"][int(fold) - 1]:
+        raise InputError(
+            "This run's representation.module has a forward of its own, which the stored encoders can't repeat. "
+            "Load the module from the run folder's checkpoints instead."
+        )
     codes = [
         _block_code(result, block, values, int(fold) - 1, _settings(result, block, int(fold) - 1, encoder, trust))
         for block, values in blocks.items()
@@ -65,21 +72,33 @@ def _block_code(result: Findings, block: BlockName, values: Any, fold: int, sett
     if columns.shape[1] != len(reduction["centre"]):
         raise InputError(f"The run had {len(reduction['centre'])} {block}, and these have {columns.shape[1]} columns.")
     code = (columns - reduction["centre"]) / reduction["scale"].astype(np.float32)
-    reads_scores = reduction["axes"] is not None and not reads_columns(block, settings)
+    part, stage = own_part(block, "encoder", settings), settings.representation
+    reads_scores = reduction["axes"] is not None and stage.input == "scores" and not wants_names(part)
     code = (code @ reduction["axes"] if reads_scores else code).astype(np.float32, copy=False)
     if (state := stored["encoders"][fold].get(block)) is not None:
-        names = None if reads_scores else bytes(stored["names"][block]).decode().split("\0")
+        part = with_names(part, bytes(stored["names"][block]).decode().split("\0"))
         with seeded(np.random.default_rng(0)), torch.no_grad():
             try:
-                network = load_encoder(block, settings, state, code.shape[1], len(labels), names)
+                encoder = _loaded(part, stage, state, code.shape[1], len(labels))
             except RuntimeError as error:
                 raise InputError(
                     f"The stored weights don't fit this encoder of the {block}. Give the class and arguments that the "
                     f"run used. {error}"
                 ) from error
-            pieces = [network(piece[None])[0] for piece in torch.from_numpy(code).split(ROWS_AT_ONCE)]
+            pieces = [encoder(piece) for piece in torch.from_numpy(code).split(ROWS_AT_ONCE)]
         code = torch.cat(pieces)[:, : len(labels)].numpy()
     return pd.DataFrame(code, values.index if isinstance(values, pd.DataFrame | pd.Series) else None, labels)
+
+
+def _loaded(part: Any, stage: Representation, state: dict[str, np.ndarray], inputs: int, width: int) -> torch.nn.Module:
+    """A fold's trained encoder, in evaluation mode. Its first `width` outputs are the code."""
+    encoder: torch.nn.Module = torch.nn.Linear(inputs, width, bias=False)
+    if stage.method != "projection":
+        sizes = inputs, width * (2 if stage.method == "vae" else 1)
+        shape = Shape(stage.hidden, stage.activation, stage.skip)
+        encoder = network("encoder", part, sizes, shape, [np.random.default_rng(0)])
+    encoder.load_state_dict({name: torch.tensor(value) for name, value in state.items()})
+    return encoder.eval()
 
 
 def _side_by_side(codes: list[pd.DataFrame], given: list[Any]) -> pd.DataFrame:

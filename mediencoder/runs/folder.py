@@ -1,7 +1,8 @@
 """The run folder: whose it is, and whether its run is finished.
 
 While a run is under way, `units/` holds its finished units and a record of its config and inputs. `result.json` is
-written last and marks the run as finished, after which `units/` is removed.
+written last and marks the run as finished, after which `units/` is removed. A run that stops after stage 1 ends
+with `codes.json` instead.
 """
 
 import json
@@ -15,31 +16,31 @@ from typing import Any
 
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.files import LOCK, locked, remove_partial_files, write_text
-from mediencoder.results.store import RECORD, read_record
-from mediencoder.version import __version__
+from mediencoder.export import SEARCHES, TENSORBOARD
+from mediencoder.results.store import EXPORT, RECORD, read_record
+from mediencoder.version import code_version
 
 UNITS = "units"
-TENSORBOARD = "tensorboard"
-SEARCHES = "optuna.log"
 _CLAIM = f"{UNITS}/run.json"
 
 # Where a run happens doesn't change its result. Files are compared by name and content, so a project can be moved.
-_PLACES = {"output", "workers", "bootstrap.scheduler", "import_from"}
+_PLACES = {"output", "workers", "until", "search.storage", "bootstrap.scheduler", "import_from"}
 _PATH = re.compile(r"data\..*\.(file|ids|names)|simulate\.config|.*\.init_args\.file")
 
 
-def _flat(values: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+def flat(values: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """A config's values by dotted key, without those that only say where a run happens."""
     if isinstance(values, list) and any(isinstance(item, dict) for item in values):
         values = dict(enumerate(values))
     if isinstance(values, dict):
         for name, value in values.items():
-            yield from _flat(value, f"{key}.{name}".lstrip("."))
+            yield from flat(value, f"{key}.{name}".lstrip("."))
     elif key not in _PLACES:
         yield key, Path(values).name if values and _PATH.fullmatch(key) else values
 
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    was, now = dict(_flat(old["config"])), dict(_flat(new["config"]))
+    was, now = dict(flat(old["config"])), dict(flat(new["config"]))
     found = [
         f"{key} was {reprlib.repr(was.get(key))} and is now {reprlib.repr(now.get(key))}"
         for key in was | now
@@ -49,8 +50,8 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     same = {name for name, _ in old.get("raw_inputs", {}).items() & new["raw_inputs"].items()}
     changed = [name for name in was | now if was.get(name) != now.get(name) and name not in same]
     found += [f"the input {name!r} has changed" for name in changed]
-    if old.get("version", __version__) != __version__:
-        found.append(f"it was started by version {old['version']}")
+    if old.get("version", new["version"]) != new["version"]:
+        found.insert(0, f"it was started by other code, version {old['version']}, and this is {new['version']}")
     return found
 
 
@@ -63,11 +64,12 @@ def _record_in(folder: Path) -> dict[str, Any] | None:
             "inputs": record.get("fingerprints", {}),
             "raw_inputs": record.get("raw_fingerprints", {}),
         }
-    if (folder / _CLAIM).exists():
-        try:
-            return json.loads((folder / _CLAIM).read_text(encoding="utf-8"))
-        except ValueError:
-            raise InputError(f"{folder / _CLAIM} is damaged. Delete the folder, or choose another output.") from None
+    for path in (folder / _CLAIM, folder / EXPORT):
+        if path.exists():
+            try:
+                return json.loads(path.read_text(encoding="utf-8"))
+            except ValueError:
+                raise InputError(f"{path} is damaged. Delete the folder, or choose another output.") from None
     if any(path.is_file() and not path.name.startswith(".") for path in folder.rglob("*")):
         raise InputError(f"{folder} holds files that are not a run. Choose an empty or new folder as the output.")
     return None
@@ -79,13 +81,17 @@ def is_finished(folder: Path) -> bool:
 
 
 @contextmanager
-def claimed(folder: Path, config: dict[str, Any], inputs: dict[str, str], raw_inputs: dict[str, str]) -> Iterator[None]:
+def claimed(
+    folder: Path, config: dict[str, Any], inputs: dict[str, str], raw_inputs: dict[str, str]
+) -> Iterator[dict[str, Any]]:
     """Hold `folder` for the run with this config and these input digests, whether new, interrupted or finished.
+
+    It gives the record by which the run is known.
 
     Raises InputError if another process is using the folder, or if it holds anything else.
     """
     record = json.loads(
-        json.dumps({"version": __version__, "config": config, "inputs": inputs, "raw_inputs": raw_inputs})
+        json.dumps({"version": code_version(), "config": config, "inputs": inputs, "raw_inputs": raw_inputs})
     )
     if folder.is_dir() and not (folder / LOCK).exists():
         _record_in(folder)  # leave not even a lock among someone else's files
@@ -100,9 +106,12 @@ def claimed(folder: Path, config: dict[str, Any], inputs: dict[str, str], raw_in
         if not old:
             write_text(folder / _CLAIM, json.dumps(record))
         try:
-            yield
+            yield record
         except (InputError, FitError):
-            if not any((folder / UNITS).glob("*.npz")):  # nothing to keep, so the mended config may have the folder
+            ended = is_finished(folder) or (folder / EXPORT).exists()
+            if not ended and not any((folder / UNITS).glob("*.npz")):  # the mended config may have the folder
+                shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
+                (folder / SEARCHES).unlink(missing_ok=True)
                 shutil.rmtree(folder / UNITS, ignore_errors=True)
             raise
         shutil.rmtree(folder / UNITS, ignore_errors=True)

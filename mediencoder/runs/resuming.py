@@ -10,8 +10,7 @@ from mediencoder.execution.executors import execute
 from mediencoder.execution.files import read_tree, write_tree
 from mediencoder.execution.progress import tracked
 from mediencoder.execution.units import Runner, Tree
-from mediencoder.runs.events import write_events
-from mediencoder.runs.folder import TENSORBOARD, UNITS
+from mediencoder.runs.folder import UNITS
 
 
 def _stored(folder: Path, name: str) -> Tree | None:
@@ -19,12 +18,6 @@ def _stored(folder: Path, name: str) -> Tree | None:
         return read_tree(folder / UNITS / f"{name}.npz")
     except (FileNotFoundError, BadZipFile, EOFError, KeyError, ValueError):  # a damaged unit is simply run again
         return None
-
-
-def _store(folder: Path, name: str, tree: Tree) -> None:
-    for log in tree.get("logs", ()):
-        write_events(folder / TENSORBOARD, name, log)
-    write_tree(folder / UNITS / f"{name}.npz", tree)  # last, because it marks the unit as done
 
 
 @dataclass(frozen=True)
@@ -43,6 +36,6 @@ class ResumingRunner(Runner):
         finished = execute(work, left, self.workers, self.scheduler)
         for name, tree in tracked(finished, stage, len(units), len(trees)) if self.show_progress else finished:
             if folder:
-                _store(folder, name, tree)
+                write_tree(folder / UNITS / f"{name}.npz", tree)
             trees[name] = tree
         return {name: trees[name] for name in units}

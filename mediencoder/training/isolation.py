@@ -31,22 +31,40 @@ def quiet() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def seeded(rng: np.random.Generator) -> Iterator[None]:
-    """Seed the global generators, which users' modules and dropout draw from, and put them back afterwards."""
-    seed = int(rng.integers(2**32))
-    python, numpy = random.getstate(), np.random.get_state()
-    devices = list(range(torch.cuda.device_count())) if torch.cuda.is_initialized() else []
+def seeded(rng: np.random.Generator, device: str = "cpu") -> Iterator[None]:
+    """Seed the global generators, which users' modules and dropout draw from, and put them back afterwards.
+
+    `device` is the kind that will be used: `cuda` and `mps` have generators of their own.
+    """
+    seed, gpu = int(rng.integers(2**32)), None if device == "cpu" else getattr(torch, device)
+    python, numpy, cpu = random.getstate(), np.random.get_state(), torch.get_rng_state()
+    before = gpu.get_rng_state() if gpu else None
     try:
-        with torch.random.fork_rng(devices):
-            random.seed(seed)
-            np.random.seed(seed)
-            torch.default_generator.manual_seed(seed)
-            if devices:
-                torch.cuda.manual_seed_all(seed)
-            yield
+        random.seed(seed)
+        np.random.seed(seed)
+        torch.default_generator.manual_seed(seed)
+        if gpu:
+            gpu.manual_seed(seed)
+        yield
     finally:
         random.setstate(python)
         np.random.set_state(numpy)
+        torch.set_rng_state(cpu)
+        if gpu:
+            gpu.set_rng_state(before)
+
+
+@contextlib.contextmanager
+def evaluating(module: torch.nn.Module) -> Iterator[None]:
+    """Evaluation mode without gradients, after which each part is in the mode that it had."""
+    modes = [(part, part.training) for part in module.modules()]
+    module.eval()
+    try:
+        with torch.no_grad():
+            yield
+    finally:
+        for part, mode in modes:
+            part.training = mode
 
 
 @contextlib.contextmanager

@@ -1,163 +1,122 @@
-"""The LightningModule beneath every network: a stack of members that are optimised and stopped independently."""
+"""The LightningModule beneath every network. A subclass names its losses, and this trains and logs them."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 from torch import Tensor
-from torchmetrics import Metric
 
+from mediencoder.config.loading import parse
+from mediencoder.config.parts import plain
 from mediencoder.config.training import Training
-from mediencoder.errors import FitError
-from mediencoder.training.data import Batch, Member, steps_per_epoch
+from mediencoder.errors import InputError
+from mediencoder.training.batch import Batch, as_batch
+from mediencoder.training.fold_data import Epoch
+from mediencoder.training.optimisers import optimisation
+
+Seeds = Sequence[Sequence[int]]
 
 
-class MemberMean(Metric):
-    """The running mean of each loss term of each member. `torchmetrics.MeanMetric` would pool them."""
+class LossModule(LightningModule):
+    """One network, or a stack of members of one shape that share no parameter.
 
-    full_state_update = False
-    total: Tensor
-    count: Tensor
-
-    def __init__(self, terms: int, members: int) -> None:
-        super().__init__(sync_on_compute=False, compute_with_cache=False)
-        self.add_state("total", torch.zeros(terms, members), dist_reduce_fx="sum")
-        self.add_state("count", torch.zeros(()), dist_reduce_fx="sum")
-
-    def update(self, values: Tensor) -> None:
-        self.total.add_(values)
-        self.count.add_(1)
-
-    def compute(self) -> Tensor:
-        return self.total / self.count
-
-
-class StackedModule(LightningModule):
-    """Subclasses give `terms`; a member's loss is their sum, weighted by its column of `term_weights`.
-
-    Attributes
+    Parameters
     ----------
-    curves
-        For each member, a value per epoch under `train/<term>` and `validation/<term>`.
+    training
+        Keys of a `training` section. The module reads those of the optimiser and the schedule; the Trainer decides
+        how long it trains.
+    seeds
+        For each member, the seed of its starting weights. Without it there is one member, drawn from torch's seed.
     """
 
-    term_weights: Tensor
-    starts_fitted = False
-    """Whether the untrained networks are already a fit, which training has to beat."""
-
-    def __init__(
-        self, members: Sequence[Member], training: Training, names: Sequence[str], weights: Tensor | None = None
-    ) -> None:
+    def __init__(self, training: Training | Mapping[str, Any] | None = None, seeds: Seeds | None = None) -> None:
         super().__init__()
-        self.members, self.plan, self.names = members, training, names
-        self.constant("term_weights", torch.ones(len(names), len(members)) if weights is None else weights)
-        self.train_metric = MemberMean(len(names), len(members))
-        self.validation_metric = MemberMean(len(names), len(members))
-        self.curves: list[dict[str, list[float]]] = [{} for _ in members]
-        self._best = np.full(len(members), np.inf)
-        self._waited = np.zeros(len(members), int)
-        self._kept: dict[str, Tensor] = {}
-        self._live: dict[str, Tensor] = {}
+        self.plan = parse(Training, training or {}, "training")
+        self.learning_rate = self.plan.learning_rate  # under the name that Lightning's Tuner looks for
+        self.seeds = seeds or [(int(torch.randint(2**62, ())),)]
+        self.stopped: Tensor | None = None
+        """Which members have stopped, once any has."""
+        self.held: dict[str, Tensor] = {}
+        """Per stage, the terms (terms, members) of each member's best epoch."""
+        self.on_step: Callable[[Mapping[str, Tensor]], None] | None = None
+        """Receives the terms of each training step."""
 
-    def constant(self, name: str, values: np.ndarray | Tensor) -> None:
-        """Keep data on the module's device and out of its state, so that batches need only be row numbers."""
-        self.register_buffer(name, torch.as_tensor(values, dtype=torch.float32), persistent=False)
+    def generators(self, purpose: int) -> list[np.random.Generator]:
+        """A fresh generator for each member; each purpose has a stream of its own."""
+        return [np.random.default_rng([*seed, purpose]) for seed in self.seeds]
 
-    @property
-    def running(self) -> np.ndarray:
-        """Whether each member has yet to stop. One that has stopped is put back to its best state at the end."""
-        return self._waited < (self.plan.patience or np.inf)
-
-    def terms(self, batch: Batch) -> Tensor:
-        """Each loss term of each member on the batch: (terms, members)."""
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        """Named scalars, already weighted, whose sum is the loss. In a stack each has a value for every member."""
         raise NotImplementedError
 
-    def training_step(self, batch: Batch) -> Tensor:
+    def terms(self, batch: Any) -> dict[str, Tensor]:
+        """`losses` of any kind of batch, each checked and of shape (members,)."""
+        terms = self.losses(as_batch(batch, self.dtype))  # type: ignore[arg-type]
+        rule = f"{type(self).__name__}.losses must return a dict of named scalars"
+        if not isinstance(terms, Mapping) or not terms:
+            raise InputError(f"{rule}, but it returned {type(terms).__name__}.")
+        checked = {name: torch.as_tensor(term, device=self.device).flatten() for name, term in terms.items()}
+        for name, term in checked.items():
+            if len(term) != len(self.seeds):
+                raise InputError(f"{rule}, but {name!r} has shape {tuple(terms[name].shape)}. Take its mean.")
+        return checked
+
+    def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor | None:
+        if isinstance(batch, Epoch):
+            return self._step_through(batch)
+        terms = self._logged("train", batch)
+        if self.on_step:
+            self.on_step(terms)
+        return torch.stack(list(terms.values())).sum()
+
+    def validation_step(self, batch: Any, batch_idx: int = 0) -> None:
+        self._logged("val", batch)
+
+    def test_step(self, batch: Any, batch_idx: int = 0) -> None:
+        self._logged("test", batch)
+
+    def predict_step(self, batch: Any, batch_idx: int = 0) -> Any:
+        batch = as_batch(batch, self.dtype)  # type: ignore[arg-type]
+        return self(batch.covariates, batch.mediators)
+
+    def _logged(self, stage: str, batch: Any) -> dict[str, Tensor]:
+        batch = as_batch(batch, self.dtype)  # type: ignore[arg-type]
         terms = self.terms(batch)
-        self.train_metric.update(terms.detach())
-        return (terms * self.term_weights).sum()
+        values = torch.stack(list(terms.values())).detach()
+        if self.stopped is not None and stage in self.held:  # a member that has stopped counts as it will be kept
+            values = torch.where(self.stopped, self.held[stage], values)
+        means, rows = values.mean(1), batch.mediators.shape[-2]
+        log = functools.partial(self.log, on_step=False, on_epoch=True, sync_dist=True, batch_size=rows)
+        for name, value in zip(terms, means, strict=True):
+            log(f"{stage}/{name}", value)
+        log(f"{stage}_loss", means.sum(), prog_bar=True)
+        return terms
 
-    def validation_step(self, batch: Batch) -> None:
-        self.validation_metric.update(self.terms(batch))
-
-    def on_validation_epoch_end(self) -> None:
-        running = self.running
-        if self.train_metric.update_called:
-            self._record("train", self.train_metric, running)
-        loss = self._record("validation", self.validation_metric, running)
-        if self.plan.patience is None:
-            return
-        improved = running & (loss < self._best * (1 - self.plan.min_gain))
-        self._best[improved] = loss[improved]
-        self._waited = np.where(improved, 0, self._waited + 1)
-        self._keep(improved)
-        if not self.running.any():
-            self.trainer.should_stop = True
-
-    def on_train_start(self) -> None:
-        if self.starts_fitted:
-            self._validate_unobserved()
-
-    def on_train_epoch_end(self) -> None:
-        self._validate_unobserved()
-
-    def _validate_unobserved(self) -> None:
-        """Lightning's validation loop costs more than an epoch here, so it runs only for a callback or a logger."""
-        if self.trainer.limit_val_batches:
-            return
-        batch = self.trainer.datamodule.validation  # type: ignore[attr-defined]
-        self.eval()
-        with torch.no_grad(), self.trainer.precision_plugin.forward_context():
-            self.validation_step(Batch(batch.rows.to(self.device), batch.share.to(self.term_weights)))
-        self.train()
-        self.on_validation_epoch_end()
-
-    def on_train_end(self) -> None:
-        if self._kept:
-            self.load_state_dict(self._kept)
-
-    def _record(self, stage: str, metric: MemberMean, running: np.ndarray) -> np.ndarray:
-        terms = metric.compute().reshape(self.term_weights.shape)  # torchmetrics squeezes a single value
-        metric.reset()
-        loss = (terms * self.term_weights).sum(0).cpu().numpy()
-        if (broken := running & ~np.isfinite(loss)).any():
-            name = self.members[int(broken.argmax())].name
-            raise FitError(
-                f"The {stage} loss of {name} turned non-finite in epoch {self.current_epoch + 1}. "
-                "Lower training.learning_rate, transform skewed columns, or check your own encoder's output."
-            )
-        for member, values in zip(
-            np.flatnonzero(running).tolist(), terms.T.cpu().numpy()[running].tolist(), strict=True
-        ):
-            for name, value in zip(self.names, values, strict=True):
-                self.curves[member].setdefault(f"{stage}/{name}", []).append(value)
-        if self.trainer.limit_val_batches:
-            means = {f"{stage}/{name}": term for name, term in zip(self.names, terms.mean(1), strict=True)}
-            self.log_dict({**means, "train_loss" if stage == "train" else "val_loss": float(loss.mean())})
-        return loss
-
-    def _keep(self, improved: np.ndarray) -> None:
-        if not improved.any():
-            return
-        if not self._kept:
-            self._live = self.state_dict()
-            self._kept = {name: value.clone() for name, value in self._live.items()}
-            return
-        chosen = ... if improved.all() else torch.from_numpy(np.flatnonzero(improved))
-        # A user's module may replace its buffers as it trains; the built-in ones change theirs in place.
-        for name, value in (self.state_dict() if len(improved) == 1 else self._live).items():
-            self._kept[name][chosen] = value[chosen]
+    def _step_through(self, epoch: Epoch) -> None:
+        """The fast path: Lightning's bookkeeping for a step costs twice the step itself, so it is paid once."""
+        optimizer, schedule = self.trainer.optimizers[0], self.lr_schedulers()
+        each_step = self.plan.schedule == "one_cycle"
+        for batch in epoch.batches:
+            terms = self.losses(batch)
+            optimizer.zero_grad()
+            torch.stack(list(terms.values())).sum().backward()
+            if self.on_step:
+                self.on_step(terms)
+            optimizer.step()
+            if each_step:
+                schedule.step()  # type: ignore[union-attr, call-arg]
+        if schedule and not each_step:
+            schedule.step()  # type: ignore[union-attr, call-arg]
 
     def configure_optimizers(self) -> Any:
-        plan, schedulers = self.plan, torch.optim.lr_scheduler
-        kind = torch.optim.AdamW if plan.optimizer == "adamw" else torch.optim.Adam
-        optimizer = kind(self.parameters(), plan.learning_rate, weight_decay=plan.weight_decay, fused=True)
-        if plan.schedule == "halving":
-            return [optimizer], [schedulers.StepLR(optimizer, plan.halve_every, 0.5)]
-        if plan.schedule == "one_cycle":
-            steps = max(plan.epochs * steps_per_epoch(self.members[0], plan), 4)
-            cycle = schedulers.OneCycleLR(optimizer, plan.learning_rate, total_steps=steps)
-            return [optimizer], [{"scheduler": cycle, "interval": "step"}]
-        return optimizer
+        data = self.trainer.datamodule  # type: ignore[attr-defined]
+        steps = self.trainer.estimated_stepping_batches * (data.steps if getattr(data, "whole_epochs", False) else 1)
+        return optimisation(self.parameters(), self.plan, self.learning_rate, steps)
+
+    def plain_hyperparameters(self) -> None:
+        """Make the saved arguments plain values, as a checkpoint that holds any other object is not loaded."""
+        self.hparams.update({name: plain(value) for name, value in self.hparams.items()})
+        self._hparams_initial = dict(self.hparams)

@@ -43,8 +43,8 @@ def test_tensorboard_and_optuna_hold_the_same_search(finished):
     events.Reload()
     assert any(run.startswith("nuisance") for run in events.Runs())
     storage = optuna.storages.JournalStorage(JournalFileBackend(str(finished / "optuna.log")))
-    trials = optuna.load_cohort(study_name="fold_1", storage=storage).trials
-    runs = [f"representation/fold_1/lambda_{point}" for point in ("0.45_0.45_0.1", "0.3_0.3_0.4")]
+    trials = optuna.load_study(study_name="fold_1", storage=storage).trials
+    runs = ["trial_00", "trial_01"]
     assert [events.Scalars(run, "criterion")[0].value for run in runs] == pytest.approx([t.value for t in trials])
     assert all(events.PluginRunToTagToContent("hparams")[run] for run in runs)
 
