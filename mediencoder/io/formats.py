@@ -76,7 +76,7 @@ def _format(request: Request) -> Format:
     with contextlib.suppress(OSError), path.open("rb") as file:
         if kind := _signed(stored := file.read(1024)):
             return kind
-        if stored.startswith(b"PK") and (named is workbooks.WORKBOOK or workbooks.is_workbook(path)):
+        if stored.startswith(b"PK") and workbooks.is_workbook(path):
             return workbooks.WORKBOOK
     start = next(chunks(path), b"")[:1024]
     if kind := _signed(start):
@@ -85,7 +85,8 @@ def _format(request: Request) -> Format:
         return kind
     if named and not is_text(start):
         return named
-    lines = itertools.islice((line for _, line in request.lines() if line.strip()), 100)
+    first = next(line_batches(path, request.options.encoding), [])
+    lines = itertools.islice(filter(bytes.strip, first), 100)
     head = b"\n".join(line[:2000].replace(b'"', b"").strip() for line in lines)
     for pattern, what in _NO_TABLE.items():
         if re.match(pattern, head, re.IGNORECASE):

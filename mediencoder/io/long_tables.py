@@ -31,13 +31,17 @@ def _first(table: Table, names: Sequence[str]) -> int | None:
     return next((j for j in map(table.find, names) if j is not None), None)
 
 
+def _distinct(table: Table, column: int) -> int:
+    return len(pd.unique(table.text.get(column, table.values[:, column])))
+
+
 def _columns(table: Table, request: Request) -> list[int] | None:
     """The columns of ids, features and values, or None if the table isn't long."""
     if long := request.options.long:
         return [table.position(getattr(long, key), f"long.{key}") for key in ("id", "feature", "value")]
     for layout in _LAYOUTS.values() if len(table.names) < 200 else ():
         found = [j for names in layout if (j := _first(table, names)) is not None]
-        if len(found) == 3 and pd.Series(table.text.get(found[0], table.values[:, found[0]])).duplicated().any():
+        if len(found) == 3 and _distinct(table, found[0]) < len(table) and _distinct(table, found[1]) > 1:
             return found
     return None
 

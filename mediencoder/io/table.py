@@ -19,8 +19,8 @@ from mediencoder.phrases import counted, nearest, some
 
 
 def _loose(name: str) -> str:
-    """A name without its case, spaces and the dots that R puts in their place."""
-    return re.sub(r"[\s._]+", " ", tidy(name).casefold())
+    """A name without its case, spaces, hyphens and the dots that R puts in their place."""
+    return re.sub(r"[\s._-]+", " ", tidy(name).casefold())
 
 
 @dataclass

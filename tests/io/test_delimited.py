@@ -149,3 +149,27 @@ def test_limits_are_enforced(tmp_path, monkeypatch, limit, value, message):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match=message):
         read(tmp_path, "id,x\n" + "\n".join(f"s{i},1" for i in range(100)))
+
+
+@pytest.mark.parametrize("marker", ["[Not Available]", "[Unknown]", "[Not Applicable]", "not collected", "'--"])
+def test_an_archive_s_markers_are_missing_and_are_reported(tmp_path, marker, said):
+    table = read(tmp_path, f"id,x,status\na,1,ill\nb,{marker},{marker}\nc,3,Unknown\n")
+    np.testing.assert_array_equal(table.numbers(1), [1, np.nan, 3])
+    assert list(table.cells(2)) == ["ill", "", "Unknown"]
+    assert marker in said(table, "missing_markers")
+
+
+def test_accountants_negatives_are_read_only_where_nothing_speaks_against_it(tmp_path, said):
+    table = read(tmp_path, "id,x,limit,grade\na,(1.5),(0.1),1-\nb,2,-2,2\nc,3.25-,1,3+\n")
+    assert list(table.numbers(1)) == [-1.5, 2, -3.25]
+    assert "'(1.5)'" in said(table, "negatives_read")
+    assert table.stray.keys() == {0, 2, 3}
+
+
+def test_a_point_that_may_group_thousands_is_not_guessed(tmp_path):
+    counts = "id;x\na;873\nb;1.059\nc;412\nd;96\ne;2.317\n"
+    with pytest.raises(InputError, match=r"1\.059 among whole numbers"):
+        read(tmp_path, counts)
+    assert read(tmp_path, counts, decimal=",").numbers(1)[1] == 1059
+    assert read(tmp_path, counts.replace(".", " ")).numbers(1)[1] == 1059
+    assert read(tmp_path, "id;x\na;1\nb;1.585\nc;2\nd;3\ne;2.322\n").numbers(1)[1] == 1.585

@@ -4,8 +4,14 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from mediencoder.cohort.loading import load_cohort
+from mediencoder.config.data import Data
+from mediencoder.config.files import Reading
+from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
+from mediencoder.io.formats import read_table
 
 
 def stats_writer(name):
@@ -108,3 +114,64 @@ def test_a_geo_series_matrix_gives_both_too(tmp_path, subjects, matrix, load, as
     text += "!series_matrix_table_begin\n" + matrix.T.to_csv(sep="\t", index_label="ID_REF", quoting=2)
     (tmp_path / "geo.txt.gz").write_bytes(gzip.compress(f"{text}!series_matrix_table_end\n".encode()))
     assert_same(load(table="geo.txt.gz", mediators={"file": "geo.txt.gz"}), load())
+
+
+@pytest.mark.parametrize("ending", WRITERS)
+def test_the_content_is_trusted_before_the_ending(ending, tmp_path, subjects, load, assert_same):
+    WRITERS[ending](subjects, tmp_path / f"s.{ending}")
+    wrong = (tmp_path / f"s.{ending}").rename(tmp_path / "s.xls")
+    subjects.to_csv(tmp_path / f"text.{ending}", index=False, compression=None)
+    assert_same(load(table=wrong.name), load(table=f"text.{ending}"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"<!DOCTYPE html>\n<html>Sign in</html>", "a web page"),
+        (b"version https://git-lfs.github.com/spec/v1\nsize 12\n", "git lfs pull"),
+        (gzip.compress(b"$FL2@(#) SPSS DATA FILE"), "Unpack it"),
+    ],
+    ids=range(3),
+)
+def test_a_file_that_is_no_table_is_called_what_it_is(content, message, tmp_path, load):
+    (tmp_path / "s.xls").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        load(table="s.xls")
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_workspace_gives_both_the_table_and_the_matrix(nested, tmp_path, subjects, matrix, load, assert_same):
+    stored = {"pheno": plain_text(subjects), "expr": plain_text(matrix.reset_index())}
+    pytest.importorskip("rdata").write_rda(tmp_path / "s.rda", {"study": stored} if nested else stored)
+    assert_same(load(table="s.rda", mediators={"file": "s.rda", "object": "expr"}), load())
+
+
+@pytest.mark.parametrize(
+    ("writer", "encoding", "town", "codes"),
+    [
+        ("write_xport", "cp1251", "Zьrich", []),
+        ("write_xport", None, "Zürich", ["encoding_guessed"]),
+        ("write_por", "cp1251", "Z\ufffdrich", ["encoding_ignored"]),
+    ],
+)
+def test_the_encoding_of_transport_files(writer, encoding, town, codes, tmp_path):
+    path = tmp_path / "s.dat"
+    stats_writer(writer)(pd.DataFrame({"TOWN": ["Zxrich", "Oslo"]}), path)
+    path.write_bytes(path.read_bytes().replace(b"Zxrich", b"Z\xfcrich"))
+    table = read_table(Reading(file=str(path), encoding=encoding))
+    assert (table.cells(0)[0], [notice.code for notice in table.notices]) == (town, codes)
+
+
+@pytest.mark.parametrize("case", ["05", "16", "17", "18", "19", "20", "21", "22", "24"])
+def test_a_lab_s_file_gives_the_cohort_of_its_clean_copy(case, shared_data):
+    def numbers(cohort):
+        return np.c_[cohort.treatment, cohort.outcome, cohort.covariates.columns(), cohort.mediators.columns()]
+
+    def loaded(folder):
+        data = yaml.safe_load((folder / "config.yaml").read_text())["data"]
+        return load_cohort(Data.model_validate(data), Missing(), folder)
+
+    for folder in list(shared_data.parent.glob(f"cases/files/{case}-*")) or pytest.skip("the cases are not there"):
+        read, clean = loaded(folder), loaded(folder / "clean")
+        assert list(read.mediators.names) == list(clean.mediators.names)
+        np.testing.assert_array_equal(numbers(read), numbers(clean))

@@ -9,6 +9,10 @@ from mediencoder.io.request import Format, Request
 from mediencoder.io.table import Table
 
 
+def _key(name: str) -> str:
+    return name.casefold().replace(" ", "")
+
+
 def _read(request: Request) -> Table:
     source = request.source
     below = itertools.dropwhile(lambda line: lead(line[1]) != b"^table_begin", request.lines())
@@ -19,13 +23,13 @@ def _read(request: Request) -> Table:
     start = at = 0
     for at, (_, line) in enumerate(lines):  # noqa: B007
         names = request.cells(line, separator)
-        if "sampleid" in map(str.casefold, names):
+        if "sampleid" in map(_key, names):
             break
-        key = next(j for j, cell in enumerate(names) if cell)
-        reagents[names[key].casefold()] = names
-        start = key + 1 if names[key].casefold() == "seqid" else start
-    about = [name.casefold() for name in names[:start]]
-    if "sampleid" not in about:
+        first = next((j for j, cell in enumerate(names) if cell), 0)
+        reagents[_key(names[first])] = names
+        start = first + 1 if _key(names[first]) == "seqid" else start
+    about = [_key(name) for name in names[:start]]
+    if "sampleid" not in about or not any(reagents["seqid"][start:]):
         raise InputError(
             f"{source} is a SomaScan file without a SeqId row and a SampleId column below ^TABLE_BEGIN. "
             "Use the file as it was delivered."

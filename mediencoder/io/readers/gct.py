@@ -4,6 +4,8 @@ import itertools
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from mediencoder.errors import InputError, Notice
 from mediencoder.io.delimited import read_delimited
 from mediencoder.io.layout import lead
@@ -43,6 +45,10 @@ def _read(request: Request) -> Table:
         return (line for line in request.lines() if line[0] >= head[at][0] and line[0] not in left_out)
 
     table = read_delimited(request, matrix, also_text=names[: 1 + columns], header_first=True)
+    last = len(table.names) - 1
+    names_last = len(set(table.text.get(last, ()))) == len(table) and np.isnan(table.values[:, last]).all()
+    if names_last and 0 not in table.stray:
+        raise InputError(f"{source} is a GCT file with its features' names in the last column. Put them first.")
     found = int((table.cells(0) != "").sum()), sum(map(bool, table.names[1 + columns :]))
     if found != (features, samples):
         message = (

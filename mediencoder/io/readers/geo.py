@@ -1,21 +1,24 @@
 """GEO series matrices: the samples' characteristics, and then the matrix."""
 
+import itertools
 from collections.abc import Iterator
 
+from mediencoder.errors import InputError
 from mediencoder.io.delimited import read_delimited
 from mediencoder.io.layout import lead
 from mediencoder.io.request import Format, Request
 from mediencoder.io.streams import Line
 from mediencoder.io.table import Table
 
+_BEGINNINGS = (b"!series_matrix_table_begin", b"id_ref")
 _ABOUT = (b"!series_", b"!sample_", b"!platform_")
 
 
-def _samples(request: Request) -> Table | None:
+def _samples(request: Request) -> Table:
     """The annotations, with a column for each characteristic."""
     lines = []
     for number, line in request.lines():
-        if lead(line) in (b"!series_matrix_table_begin", b"id_ref"):
+        if lead(line) in _BEGINNINGS:
             break
         if lead(line).startswith(b"!sample_"):
             lines.append((number, line))
@@ -29,16 +32,23 @@ def _samples(request: Request) -> Table | None:
             if colon and cell:
                 columns.setdefault(name, {}).setdefault(i, value)
     if not (ids := columns.get("geo_accession")):
-        return None
+        raise InputError(
+            f"{request.source} is a GEO file without a line that starts with !Sample_geo_accession, so it has no "
+            "table of samples. Use the series matrix as it was downloaded."
+        )
     return request.described([ids.get(i, "") for i in range(max(ids) + 1)], columns)
 
 
 def _read(request: Request) -> Table:
+    if request.annotations:
+        return _samples(request)
+    head = itertools.islice(request.lines(), 500)
+    start = next((number for number, line in head if lead(line) in _BEGINNINGS), 0)
+
     def matrix() -> Iterator[Line]:
-        return ((number, line) for number, line in request.lines() if not lead(line).startswith(_ABOUT))
+        return (line for line in request.lines() if line[0] >= start and not lead(line[1]).startswith(_ABOUT))
 
-    samples = _samples(request) if request.annotations else None
-    return read_delimited(request, matrix) if samples is None else samples
+    return read_delimited(request, matrix)
 
 
-GEO = Format("GEO", _read, first_lines=rb"^!(series|sample)_")
+GEO = Format("GEO", _read, first_lines=rb"^!(series_(?!matrix_table_end)|sample_)")

@@ -51,4 +51,4 @@ def _read(request: Request) -> Table:
     return table
 
 
-MWTAB = Format("mwTab", _read, first_lines=rb"^#METABOLOMICS WORKBENCH|^#?SUBJECT_SAMPLE_FACTORS\b")
+MWTAB = Format("mwTab", _read, first_lines=rb"^#METABOLOMICS WORKBENCH|^#?SUBJECT_SAMPLE_FACTORS\b|^\w+_DATA_START\b")

@@ -3,8 +3,6 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,77 +11,23 @@ from mediencoder.errors import InputError, Notice
 from mediencoder.io import limits
 from mediencoder.io.cells import tidy
 from mediencoder.io.extras import library
+from mediencoder.io.readers.r_containers import Part, is_wide, tables_in
 from mediencoder.io.readers.r_objects import Node
 from mediencoder.io.request import Format, Request
 from mediencoder.io.streams import chunks
 from mediencoder.io.table import Table, as_ids, from_frame
 from mediencoder.phrases import some
 
-_DEEPEST = 4
 _ALIASES = {"phenoData": "pData", "assays": "", "assayData": ""}
 
 
-@dataclass(frozen=True)
-class _Part:
-    """A table in a file. A container's names for the rows and columns come before the matrix's own."""
-
-    name: str
-    node: Node
-    rows: Node | None = None
-    columns: Node | None = None
-
-    @property
-    def fields(self) -> list[tuple[str, Node]]:
-        """A data frame's columns; none for a matrix."""
-        return self.node["listData"].items() if self.node.kind == "S4" else self.node.items()
-
-
-def _is_frame(node: Node) -> bool:
-    return "data.frame" in node.classes or not (node["listData"].absent or node["nrows"].absent)
-
-
-def _is_matrix(node: Node) -> bool:
-    if node.kind == "S4":
-        return bool({"dgCMatrix", "dgeMatrix"} & set(node.classes))
-    return node.kind in ("LGL", "INT", "REAL", "STR") and not node["dim"].absent and len(node["dim"].vector()) == 2
-
-
-def _assays(container: Node) -> list[tuple[str, Node]]:
-    assays = container["assays"]
-    if not assays[".xData"].absent:  # before Bioconductor 3.10 they were kept in an environment
-        stored = dict(assays[".xData"].items())
-        return stored.get(".->data", stored.get("data", assays))["listData"].items()
-    return assays["data"]["listData"].items()
-
-
-def _parts(node: Node, name: str, depth: int = 0) -> Iterator[_Part]:
-    """Every table in an object, named as R would reach it."""
-    within = f"{name}$" if name else ""
-    if _is_frame(node) or _is_matrix(node):
-        yield _Part(name, node)
-    elif not (node["colData"].absent or node["assays"].absent):  # SummarizedExperiment and its subclasses
-        ranges = node["rowRanges"]
-        places = [node["NAMES"], ranges["ranges"]["NAMES"], ranges["partitioning"]["NAMES"]]
-        features = next((names for names in places if not names.absent), None)
-        yield _Part(within + "colData", node["colData"])
-        for key, assay in _assays(node):
-            if _is_frame(assay) or _is_matrix(assay):
-                yield _Part(within + key, assay, features, node["colData"]["rownames"])
-    elif not (node["phenoData"].absent or node["assayData"].absent):  # ExpressionSet and its kin
-        yield _Part(within + "pData", node["phenoData"]["data"])
-        yield from (_Part(within + key, assay) for key, assay in node["assayData"].items() if _is_matrix(assay))
-    elif node.kind in ("VEC", "LIST") and depth < _DEEPEST and "call" not in dict(node.items()):  # no fitted models
-        for key, part in node.items():
-            yield from _parts(part, within + key, depth + 1)
-
-
-def _tables(request: Request) -> list[_Part]:
+def _tables(request: Request) -> list[Part]:
     content = io.BytesIO()
     for chunk in chunks(request.path):
         limits.check_memory(3 * content.tell(), request.source)
         content.write(chunk)
     parsed = library("rdata", request.path).parser.parse_data(content.getbuffer())
-    parts = list(_parts(Node(parsed.object, request.decode, request.options.encoding), ""))
+    parts = list(tables_in(Node(parsed.object, request.decode, request.options.encoding), ""))
     if not parts:
         raise InputError(
             f"{request.source} holds neither a data frame nor a matrix. In R, saveRDS(as.data.frame(x), ...)."
@@ -101,7 +45,7 @@ def table_names(request: Request) -> list[str]:
     return names if len(names) > 1 else []
 
 
-def _named(parts: list[_Part], wanted: str, source: str) -> list[_Part]:
+def _named(parts: list[Part], wanted: str, source: str) -> list[Part]:
     """The tables that `object` may mean: the one of that name, those inside it, or those whose name ends so."""
     steps = [_ALIASES.get(step, step) for step in re.split(r"[$@/]", wanted)]
     for path in (wanted, "$".join(filter(None, steps))):
@@ -113,15 +57,16 @@ def _named(parts: list[_Part], wanted: str, source: str) -> list[_Part]:
     raise InputError(f"{source} has no table {wanted!r}. Set `object` to one of {some([p.name for p in parts], 20)}.")
 
 
-def _likeliest(parts: list[_Part], request: Request) -> _Part:
+def _likeliest(parts: list[Part], request: Request) -> Part:
     """For the subjects' table, the data frame with most of the columns that the config names; else the one matrix."""
     if request.annotations:
         wanted = {name.casefold() for name in request.as_text}
-        frames = [part for part in parts if _is_frame(part.node)]
+        frames = [part for part in parts if part.is_frame]
         counts = [len(wanted & {name.casefold() for name, _ in part.fields}) for part in frames]
         likely = [part for part, count in zip(frames, counts, strict=True) if count == max(counts)]
     else:
-        likely = [part for part in parts if not _is_frame(part.node) or part.columns is not None]
+        likely = [part for part in parts if (not part.is_frame and is_wide(part.node)) or part.columns is not None]
+        likely = [part for part in likely if part.name.rpartition("$")[2] != "se.exprs"]  # the errors of `exprs`
     if len(likely) != 1:
         raise InputError(
             f"{request.source} holds the tables {some([part.name for part in parts], 20)}. Choose one with `object`, "
@@ -130,9 +75,10 @@ def _likeliest(parts: list[_Part], request: Request) -> _Part:
     return likely[0]
 
 
-def _frame(part: _Part, source: str, request: Request) -> Table:
+def _frame(part: Part, source: str, request: Request) -> Table:
     node = part.node
     rows = (node["rownames"] if node.kind == "S4" else node["row.names"]).vector()
+    rows = np.arange(1, len(part.vectors[0][1].parsed.value) + 1) if part.vectors else rows
     automatic = rows is not None and rows.dtype != object and len(rows) == 2 and np.isnan(rows[0])
     n = int(node["nrows"].vector()[0] if node.kind == "S4" else abs(rows[1]) if automatic else len(rows))
     limits.check_shape(n, len(part.fields), source)
@@ -154,7 +100,7 @@ def _frame(part: _Part, source: str, request: Request) -> Table:
     return table
 
 
-def _matrix(part: _Part, source: str, request: Request) -> Table:
+def _matrix(part: Part, source: str, request: Request) -> Table:
     node = part.node
     shape = tuple(int(size) for size in node["Dim" if node.kind == "S4" else "dim"].vector())
     limits.check_shape(shape[0], shape[1], source)
@@ -179,7 +125,7 @@ def _read(request: Request) -> Table:
     parts = _named(every, request.options.object, request.source) if request.options.object else every
     part = parts[0] if len(parts) == 1 else _likeliest(parts, request)
     source = f"{request.source}${part.name}" if len(every) > 1 else request.source
-    table = (_frame if _is_frame(part.node) else _matrix)(part, source, request)
+    table = (_frame if part.is_frame else _matrix)(part, source, request)
     if part.rows and (features := part.rows.strings()):
         table.labels, table.named = as_ids(features), True
     if part.columns and (samples := part.columns.strings()):

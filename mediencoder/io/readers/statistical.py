@@ -15,7 +15,8 @@ def _stored(kind: str, request: Request, encoding: str | None) -> tuple[Any, Any
     read = partial(read, str(request.path), **({"encoding": encoding} if encoding else {}))
     about = read(metadataonly=True)[1]
     limits.check_shape(about.number_rows or 0, about.number_columns, request.source)
-    limits.check_memory(24 * (about.number_rows or 0) * about.number_columns, request.source)
+    cells = (about.number_rows or 0) * about.number_columns or request.path.stat().st_size // 8
+    limits.check_memory(24 * cells, request.source)
     return read()
 
 

@@ -25,7 +25,7 @@ from mediencoder.phrases import some
 def is_workbook(path: Path) -> bool:
     """Whether a zip archive is a workbook."""
     with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-        return not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.isdisjoint(archive.namelist())
+        return not {"xl/workbook.xml", "[Content_Types].xml", "content.xml"}.isdisjoint(archive.namelist())
     return False
 
 

@@ -1,0 +1,170 @@
+"""Each lab's format, written from the usual table and matrix, must give the cohort that two CSV files give."""
+
+import csv
+import gzip
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mediencoder.config.files import Reading
+from mediencoder.errors import InputError
+from mediencoder.io.formats import read_table
+
+ABOUT = ["a", "y", "age", "town"]
+
+
+def features(matrix, *annotations):
+    return [[name, *annotations, *values] for name, values in matrix.items()]
+
+
+def gct_2(subjects, matrix):
+    return [["#1.2"], [6, 40], ["Name", "Description", *matrix.index], *features(matrix, 7)]
+
+
+def gct_3(subjects, matrix):
+    about = [[name, "na", "na", *subjects[name]] for name in ABOUT]
+    return [["#1.3"], [6, 40, 2, 4], ["id", "symbol", "entrez", *matrix.index], *about, *features(matrix, "G", 7)]
+
+
+def geo(subjects, matrix):
+    about = [["!Sample_characteristics_ch1", *(f"{name}: {value}" for value in subjects[name])] for name in ABOUT]
+    head = [["!Series_title", "A study"], ["!Sample_geo_accession", *matrix.index], *about]
+    table = [["ID_REF", *matrix.index], *features(matrix)]
+    return [*head, ["!series_matrix_table_begin"], *table, ["!series_matrix_table_end"]]
+
+
+def adat(subjects, matrix):
+    names = ["PlateId", "SampleId", "SampleType", "RowCheck", *ABOUT]
+    rows = [["!Checksum", "0"], ["^HEADER"], ["!Version", "1.2"], ["^ROW_DATA"], ["!Name", *names], ["^TABLE_BEGIN"]]
+    rows += [[""] * 8 + ["SeqId", "2171-12", *matrix], [""] * 8 + ["Type", "Spuriomer"] + ["Protein"] * 6]
+    rows += [names + [""] * 8] + [["P1", "170255", "Calibrator", "PASS", *[""] * 5, *[9] * 7]] * 2
+    for (_, subject), values in zip(subjects.iterrows(), matrix.to_numpy(), strict=True):
+        check = "FLAG" if subject.id == "S3" else "PASS"
+        rows.append(["P1", subject.id, "Sample", check, *subject[ABOUT], "", 5, *values])
+    return rows
+
+
+def mwtab(subjects, matrix):
+    rows = [["#METABOLOMICS WORKBENCH STUDY_ID:ST0"], ["ST:STUDY_TITLE   ", "A study"]]
+    for _, s in subjects.iterrows():
+        rows.append(["SUBJECT_SAMPLE_FACTORS   ", "-", s.id, f"a:{s.a} | town:{s.town}", f"y={s.y}; age={s.age}"])
+    rows += [["MS_METABOLITE_DATA_START"], ["Samples", *matrix.index], ["Factors", *(f"a:{a}" for a in subjects.a)]]
+    return [*rows, *features(matrix), ["MS_METABOLITE_DATA_END"], ["METABOLITES_START"], ["m0", 1], ["#END"]]
+
+
+def olink(subjects, matrix):
+    rows = [["Index", "SampleID", "SampleType", "OlinkID", "Assay", "QC_Warning", "NPX", *ABOUT]]
+    for j, (name, values) in enumerate(matrix.assign(**{"Incubation control 1": 1.0}).items()):
+        rows += [[0, "PC1", "PLATE_CONTROL", f"OID{j}", name, "PASS", value, "", "", "", ""] for value in (1, 2)]
+        for (i, s), value in zip(subjects.iterrows(), values, strict=True):
+            rows.append([i, s.id, "SAMPLE", f"OID{j}", name, "WARN" if s.id == "S3" else "PASS", value, *s[ABOUT]])
+    return rows
+
+
+def qiime(subjects, matrix):
+    types = ["#q2:types", "categorical", "numeric", "numeric", "categorical"]
+    rows = subjects.to_numpy().tolist()
+    return [["# a note"], list(subjects), types, *rows[:9], ["#S99", 0, 0, 0, "left out"], *rows[9:]]
+
+
+def cbioportal(subjects, matrix):
+    about = [["#Patient", "Arm", "Score", "Age", "Town"]] * 2 + [["#STRING", "BOOLEAN", "NUMBER", "NUMBER", "STRING"]]
+    return [*about, ["#1", 1, 1, 1, 1], list(subjects), *subjects.to_numpy().tolist()]
+
+
+def text(rows, end="\n", **dialect):
+    stream = io.StringIO()
+    csv.writer(stream, **{"delimiter": "\t", "lineterminator": end, **dialect}).writerows(rows)
+    return stream.getvalue()
+
+
+BOTH = ("table", "mediators")
+ROLES = {
+    gct_2: BOTH[1:],
+    qiime: BOTH[:1],
+    cbioportal: BOTH[:1],
+    **dict.fromkeys([gct_3, geo, adat, mwtab, olink], BOTH),
+}
+SAVED = {
+    "plain": lambda rows: text(rows).encode(),
+    "packed": lambda rows: gzip.compress(text(rows, "\r\n").encode("utf-16")),
+    "spreadsheet": lambda rows: text([["Title"], [], *rows], delimiter=";", quoting=csv.QUOTE_ALL).encode("cp1252"),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+@pytest.mark.parametrize("layout", ROLES)
+def test_each_format_reads_as_csv_does(layout, way, tmp_path, subjects, matrix, load, assert_same):
+    (tmp_path / "export.xls").write_bytes(SAVED[way](layout(subjects, matrix)))
+    assert_same(load(**{role: {"file": "export.xls"} for role in ROLES[layout]}), load())
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(rows, **options):
+        (tmp_path / "export.txt").write_text(text(rows), "utf-8")
+        return read_table(Reading(file=str(tmp_path / "export.txt"), **options))
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("layout", "code", "names"),
+    [
+        (gct_3, "left_out", ["age", "town", "symbol", "entrez"]),
+        (adat, "left_out", ["170255 (Calibrator)", "2171-12"]),
+        (adat, "samples_flagged", ["S3"]),
+        (mwtab, "left_out", ["Factors"]),
+        (olink, "left_out", ["PC1", "Incubation control 1"]),
+        (olink, "samples_flagged", ["S3"]),
+    ],
+)
+def test_what_is_left_out_or_doubted_is_listed(layout, code, names, read, subjects, matrix, said):
+    message = said(read(layout(subjects, matrix)), code)
+    assert all(repr(name) in message for name in names)
+
+
+def test_a_file_that_is_cut_short_is_noticed(read, subjects, matrix, said):
+    assert "declares 6 features and 40 samples, and holds 5" in said(read(gct_3(subjects, matrix)[:-1]), "size_differs")
+    with pytest.raises(InputError, match="cut short"):
+        read(mwtab(subjects, matrix)[:-6])
+    with pytest.raises(InputError, match="cut short"):
+        read([*adat(subjects, matrix), ["P1", "S40", "Sample"]])
+
+
+def test_a_gct_file_with_its_names_last_is_refused(read, subjects, matrix):
+    rows = gct_2(subjects, matrix)
+    with pytest.raises(InputError, match="Put them first"):
+        read(rows[:2] + [row[::-1] for row in rows[2:]])
+
+
+def test_qiime_says_which_numbers_are_categories(read):
+    assert read([["#SampleID", "run", "age"], ["#q2:types", "categorical", "numeric"], ["s", 1, 30]]).factors == {1}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_long_table_is_its_pivot(seed, read):
+    rng = np.random.default_rng(seed)
+    index = pd.MultiIndex.from_product([[f"f{j}" for j in range(5)], ["007", "07", "7"]], names=["what", "who"])
+    long = pd.Series(rng.normal(size=15).round(3), index, name="level").sample(13, random_state=seed)
+    rows = [["what", "who", "level"], *long.reset_index().to_numpy().tolist()]
+    table = read(rows, long={"id": "who", "feature": "what", "value": "level"})
+    np.testing.assert_array_equal(table.values[:, 1:], long.unstack("what").loc[table.ids(0), table.names[1:]])
+
+
+def test_olink_tells_a_study_s_controls_from_its_own_and_one_panel_from_another(read, said):
+    ids = ["Control_1", "Case_1", "CONTROL_SAMPLE_AS 1", "NEG_CTRL", "QC1", "QC1"]
+    rows = [["SampleID", "OlinkID", "Assay", "NPX"]]
+    rows += [[id_, f"OID{j}", name, i] for j, name in enumerate(["IL6", "IL6", "TNF"]) for i, id_ in enumerate(ids)]
+    table = read(rows)
+    assert (list(table.ids(0)), table.names[1:]) == (ids[:2], ["IL6_OID0", "IL6_OID1", "TNF"])
+    assert "3 control samples" in said(table, "left_out")
+    with pytest.raises(InputError, match="several values of 'TNF' for one id: 'Case_1'"):
+        read([*rows, ["Case_1", "OID2", "TNF", 8]])
+
+
+def test_a_protein_that_is_repeated_for_each_precursor_counts_once(read):
+    rows = [[run, name, run + j] for run in (1, 2) for j, name in enumerate(["P1", "P2"]) for _ in range(3)]
+    np.testing.assert_array_equal(read([["Run", "Protein.Group", "PG.MaxLFQ"], *rows]).values[:, 1:], [[1, 2], [2, 3]])
