@@ -82,7 +82,8 @@ def _frame(part: Part, source: str, request: Request) -> Table:
     automatic = rows is not None and rows.dtype != object and len(rows) == 2 and np.isnan(rows[0])
     n = int(node["nrows"].vector()[0] if node.kind == "S4" else abs(rows[1]) if automatic else len(rows))
     limits.check_shape(n, len(part.fields), source)
-    names, columns, labels, nested = [], [], {}, []
+    names: list[str] = []
+    columns, labels, nested = [], {}, []
     for name, field in part.fields:
         if (values := field.vector()) is None or len(values) != n:
             nested.append(name)

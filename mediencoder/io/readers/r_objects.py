@@ -88,8 +88,9 @@ class Node:
         stored = self.parsed.value
         if "integer64" in self.classes:  # whole numbers, in the bits of doubles
             whole = np.asarray(stored).view(np.int64)
-            absent = whole == _INTEGER64_NA
-            return np.where(absent, None, whole.astype(object)) if absent.any() else whole
+            if _INTEGER64_NA not in whole:
+                return whole
+            return np.array([None if number == _INTEGER64_NA else number for number in whole.tolist()], object)
         values = np.ma.filled(stored.astype(np.float64, copy=False), np.nan)
         if "factor" in self.classes:
             levels = np.array([None, *self["levels"].vector()], object)

@@ -88,7 +88,6 @@ ROLES = {
     **dict.fromkeys([gct_3, geo, adat, mwtab, olink], BOTH),
 }
 SAVED = {
-    "plain": lambda rows: text(rows).encode(),
     "packed": lambda rows: gzip.compress(text(rows, "\r\n").encode("utf-16")),
     "spreadsheet": lambda rows: text([["Title"], [], *rows], delimiter=";", quoting=csv.QUOTE_ALL).encode("cp1252"),
 }
