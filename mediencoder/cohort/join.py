@@ -91,13 +91,17 @@ class Joined:
     """The features that it marks as no measurements, each with the reason."""
     annotations: Sequence[str] = ()
     """Its columns of numbers that name no subject, where features are in rows."""
+    copy_column: int | None = None
+    """The column that numbers its imputed copies."""
 
 
 class NoMatchError(InputError):
     """A file has none of the table's ids where they were looked for."""
 
 
-def _by_id(table: Table, source: Source, main: Table, ids: np.ndarray, id_name: str | None) -> Joined:
+def _by_id(
+    table: Table, source: Source, main: Table, ids: np.ndarray, id_name: str | None, copies: str | None
+) -> Joined:
     wanted = set(ids) - {""}
     side = find_side(table, source, wanted, id_name)
     theirs = side.found.ids
@@ -120,6 +124,10 @@ def _by_id(table: Table, source: Source, main: Table, ids: np.ndarray, id_name: 
         raise InputError(f"{table.source} has subjects in rows, and `name_column` is for features in rows. Remove it.")
     else:
         joined = Joined(replace(table, names=distinct(table.names, table)), np.empty(0), side.column)
+    if copies and not side.in_header and (column := table.find(copies)) is not None:
+        ids = ids + ", copy " + main.ids(main.position(copies, "imputations"))
+        theirs, wanted = np.where(theirs == "", "", theirs + ", copy " + table.ids(column)), set(ids)
+        joined = replace(joined, copy_column=column)
     check_unique(theirs, table.source, _SEVERAL_COLUMNS if side.in_header else _LONG)
     known = np.flatnonzero(theirs != "")
     found = pd.Index(theirs[known]).get_indexer(pd.Index(ids))
@@ -128,8 +136,13 @@ def _by_id(table: Table, source: Source, main: Table, ids: np.ndarray, id_name: 
     return replace(joined, rows=np.where(found >= 0, known[found], -1), extra=extra, hint=hint)
 
 
-def join(table: Table, source: Source, main: Table, ids: np.ndarray | None, id_name: str | None) -> Joined:
-    """Pair a further file with the main table, whose `ids` are in the column `id_name`."""
+def join(
+    table: Table, source: Source, main: Table, ids: np.ndarray | None, id_name: str | None, copies: str | None = None
+) -> Joined:
+    """Pair a further file with the main table, whose `ids` are in the column `id_name`.
+
+    Where both are stacks of imputations, numbered by the column `copies`, they are paired copy by copy.
+    """
     bare = not table.named
     if bare:
         table = _unnamed(table, source, len(main))
@@ -153,17 +166,25 @@ def join(table: Table, source: Source, main: Table, ids: np.ndarray | None, id_n
             f"Set `data.id` to the column of {main.source} that joins it to {table.source}. If neither has ids and "
             "their rows are in the same order, set `by_position: true` beside the file."
         )
-    return _by_id(table, source, main, ids, id_name)
+    return _by_id(table, source, main, ids, id_name, copies)
 
 
 def read_joined(
-    source: Source, main: Table, ids: np.ndarray | None, id_name: str | None, as_text: Sequence[str] = ()
+    source: Source,
+    main: Table,
+    ids: np.ndarray | None,
+    id_name: str | None,
+    as_text: Sequence[str] = (),
+    copies: str | None = None,
 ) -> Joined:
     """Read a further file and `join` it. Its notices are those of the joined table."""
-    as_text = [*filter(None, [source.id or id_name, source.name_column]), *as_text, *TELLING]
+    as_text = [*filter(None, [source.id or id_name, source.name_column]), *as_text]
     table = read_table(source, as_text, unique_names=False)
+    # A large file keeps the text only of the columns asked for, and a column of rare marks looks empty at first.
+    if marks := [table.names[j] for j in table.stray.keys() - table.text.keys() if table.names[j] in TELLING]:
+        table = read_table(source, as_text := [*as_text, *marks], unique_names=False)
     try:
-        return join(table, source, main, ids, id_name)
+        return join(table, source, main, ids, id_name, copies)
     except NoMatchError:
         row = None if ids is None or source.skip is not None else header_row(table, set(ids))
         if row is None:

@@ -67,7 +67,7 @@ class Files:
         return joined
 
     def _join(self, source: Source, as_text: Sequence[str]) -> Joined:
-        joined = read_joined(source, self.table, self.ids, self.data.id, as_text)
+        joined = read_joined(source, self.table, self.ids, self.data.id, as_text, self.data.imputations)
         table, rows, extra, hint = joined.table, joined.rows, joined.extra, joined.hint
         self.ledger.notices += table.notices
         lost = (rows < 0) & self.ledger.kept
@@ -144,7 +144,7 @@ class Files:
             found = [table.matching(pattern, key) for pattern in source.columns]
             columns = [j for matches in found for j in matches if j != id_column or len(matches) == 1]
         else:
-            columns = [j for j, name in enumerate(table.names) if name and j != id_column]
+            columns = [j for j, name in enumerate(table.names) if name and j not in (id_column, opened.copy_column)]
             for j in (j for j, name in enumerate(table.names) if not name and j != id_column):
                 if j and j not in table.stray and not np.isnan(table.values[rows, j]).all():
                     raise InputError(f"{table.source}: feature {j + 1} has values but no name. Name it or delete it.")
@@ -163,7 +163,8 @@ class Files:
             blank_columns(table, columns, source.missing_values)
         declared = frozenset(j for j in map(table.find, self.data.categorical) if j is not None)
         piece = Piece(table, opened.rows, np.array(columns, np.intp), source.transform, declared)
-        in_full = [table.names[j] for j in map(table.find, source.columns) if j is not None]
+        plain = [name for name in source.columns if not set(name) & set("*?[") or name in table.names]
+        in_full = [table.names[j] for j in map(table.find, plain) if j is not None]
         if len(in_full) == len(source.columns) > 0:
             return piece
         return sifted(piece, key, self.ledger, [*source.keep, *in_full], opened.marked, IN_A_FILE)

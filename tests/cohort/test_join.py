@@ -102,3 +102,9 @@ def test_a_row_of_totals_adds_no_level(subjects, load):
     subjects.loc[40] = ["Total", 20, 3.5, 2000, None]
     cohort = load()
     assert (cohort.n, cohort.levels) == (40, ("0", "1"))
+
+
+def test_two_stacks_of_imputations_are_paired_copy_by_copy(tmp_path, subjects, matrix, load):
+    pd.concat([subjects.assign(copy=i) for i in (1, 2)]).to_csv(tmp_path / "subjects.csv", index=False)
+    pd.concat([(matrix + i).assign(copy=i) for i in (2, 1)]).to_csv(tmp_path / "matrix.csv")
+    np.testing.assert_allclose(load(imputations="copy").mediators.columns(), matrix + 1, rtol=1e-6)

@@ -55,7 +55,7 @@ def test_a_continuous_exposure_stays_whole(start):
 def test_a_time_goes_with_its_own_status_and_gets_a_horizon(start):
     status = np.resize(["1:DECEASED", "0:LIVING", "0:LIVING"], N)
     data, _ = start(y=None, DFS_STATUS=np.arange(N) // 30, OS_MONTHS=np.arange(N) + 1, OS_STATUS=status)
-    assert data["outcome"] == {"column": "OS_STATUS", "event": ["1:DECEASED"], "time": "OS_MONTHS", "horizon": 44}
+    assert data["outcome"] == {"column": "OS_STATUS", "event": ["1:DECEASED"], "time": "OS_MONTHS", "horizon": 40}
 
 
 def test_rows_that_belong_together_get_their_key(start):

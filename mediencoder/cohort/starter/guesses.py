@@ -61,7 +61,7 @@ def _plain(survey: Survey) -> list[int]:
 
 
 def treatment(survey: Survey) -> dict[str, Any] | None:
-    """Two arms, a dose or several arms by a telling name; else the one column of two levels that is left."""
+    """Two arms, a dose or several arms by a telling name; else the one column of two levels beside an outcome."""
     sizes = {j: len(survey.answers(j)) for j in survey.free}
     two = [j for j, size in sizes.items() if size == 2]
     if (column := survey.take(survey.named(_TREATMENT, two))) is not None:
@@ -74,7 +74,8 @@ def treatment(survey: Survey) -> dict[str, Any] | None:
     if (column := survey.take(j for j in survey.named(_TREATMENT) if 2 < sizes[j] <= MAX_LEVELS)) is not None:
         reference = min(survey.answers(column), key=lambda level: not _ZERO.fullmatch(level_key(level)))
         return {"column": survey.table.names[column], "reference": reference}
-    left = [j for j in _plain(survey) if j in two and j not in survey.named(f"{_OUTCOME}|{_LIKE_AN_OUTCOME}")]
+    outcomes = survey.named(f"{_OUTCOME}|{_LIKE_AN_OUTCOME}")
+    left = [j for j in _plain(survey) if outcomes and j in two and j not in outcomes]
     return _sides(survey, left[0], "treated", "control") if len(left) == 1 and survey.take(left) is not None else None
 
 
