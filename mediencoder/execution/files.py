@@ -1,5 +1,6 @@
 """Writes that happen whole or not at all, storage without pickle, and one process to a folder."""
 
+import errno
 import json
 import os
 import uuid
@@ -9,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from mediencoder.errors import InputError
 from mediencoder.execution.units import Tree
 
 LOCK = ".lock"
+_PATIENCE = 0.5  # seconds; long enough for the workers of a killed run to notice and go
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
 _PARTIAL = ".partial-"
 
 
@@ -90,15 +93,32 @@ def read_tree(path: Path | str) -> Tree:
 @contextmanager
 def locked(folder: Path | str) -> Iterator[None]:
     """Create `folder` and keep other processes out of it. The system frees the lock when this process dies."""
-    lock = FileLock(Path(folder) / LOCK)
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0.5)  # long enough for the workers of a killed run to notice and go
-    except Timeout:
-        raise InputError(f"{folder} is in use by another process. Wait for it, or choose another output.") from None
+        lock = _acquire(Path(folder))
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"{folder} can't be used as a folder ({error.strerror}). Choose another output.") from None
     try:
         yield
     finally:
         lock.release()
+
+
+def _acquire(folder: Path) -> BaseFileLock:
+    busy = f"{folder} is in use by another process. Wait for it, or choose another output."
+    lock: BaseFileLock = FileLock(folder / LOCK)
+    try:
+        lock.acquire(timeout=_PATIENCE)
+        return lock
+    except Timeout:
+        raise InputError(busy) from None
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+    # Some network file systems have no locks. There a file's existence is the lock, and a kill can leave it behind.
+    lock = SoftFileLock(folder / f"{LOCK}.held")
+    try:
+        lock.acquire(timeout=_PATIENCE)
+    except Timeout:
+        raise InputError(f"{busy} If that process was killed, delete {lock.lock_file}.") from None
+    return lock

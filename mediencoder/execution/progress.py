@@ -19,15 +19,17 @@ def tracked(items: Iterable[Item], label: str, total: int, done: int = 0) -> Ite
 
 
 def _bar(items: Iterable[Item], label: str, total: int, done: int) -> Iterator[Item]:
-    columns = TextColumn("{task.description:<24}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    name, left = TextColumn("{task.description:<24}", markup=False), TextColumn("{task.fields[left]}")
+    columns = name, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), left
     # No refresh thread and no redirection: workers are forked while the bar is up.
     with Progress(
         *columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False, redirect_stderr=False
     ) as progress:
-        task = progress.add_task(label, total=total, completed=done)
-        for item in items:
+        task = progress.add_task(label, total=total, completed=done, left="")
+        started = time.monotonic()
+        for count, item in enumerate(items, 1):
             yield item
-            progress.update(task, advance=1, refresh=True)
+            progress.update(task, advance=1, left=_left(time.monotonic() - started, count, total - done), refresh=True)
 
 
 def _lines(items: Iterable[Item], label: str, total: int, done: int) -> Iterator[Item]:
@@ -38,4 +40,17 @@ def _lines(items: Iterable[Item], label: str, total: int, done: int) -> Iterator
         yield item
         if count == total or time.monotonic() - shown > _SECONDS_BETWEEN_LINES:
             shown = time.monotonic()
-            print(f"{label}: {count}/{total} in {shown - started:.1f} s", file=sys.stderr, flush=True)
+            parts = (
+                f"{label}: {count}/{total} in {shown - started:.1f} s",
+                _left(shown - started, count - done, total - done),
+            )
+            print(", ".join(filter(None, parts)), file=sys.stderr, flush=True)
+
+
+def _left(seconds: float, finished: int, wanted: int) -> str:
+    """The time that the rest will take at the pace so far; nothing when that is a few seconds."""
+    left = seconds / finished * (wanted - finished)
+    if left < 90:
+        return f"about {left:.0f} s left" if left >= 5 else ""
+    hours, minutes = divmod(round(left / 60), 60)
+    return f"about {hours} h {minutes} min left" if hours else f"about {minutes} min left"

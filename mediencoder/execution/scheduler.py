@@ -2,20 +2,44 @@
 
 import pickle
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import cloudpickle
 
 from mediencoder.errors import FitError, InputError
-from mediencoder.execution.workers import Work, extend_import_path, run_unit
+from mediencoder.execution.imports import Batch, follow
+from mediencoder.execution.workers import Work, run_unit
+from mediencoder.version import __version__
 
 _CONNECT_SECONDS = 15
+# The threads of a process share its random generators and thread pools, so two units at once would disturb each other.
+_ONE_AT_A_TIME = threading.Lock()
 
 
-def _run(work: bytes, unit: bytes, import_path: Sequence[str]) -> Any:
-    extend_import_path(import_path)
-    return run_unit(pickle.loads(work), pickle.loads(unit))
+def _run(work: bytes, unit: bytes, batch: Batch) -> Any:
+    with _ONE_AT_A_TIME:
+        follow(batch, same_machine=False)
+        return run_unit(pickle.loads(work), pickle.loads(unit))
+
+
+def _on_a_worker(version: str) -> Callable[..., Any]:
+    """`_run` behind a check of the worker's version. A local function is sent whole, so any version can run it."""
+
+    def checked(work: bytes, unit: bytes, batch: bytes) -> Any:
+        import mediencoder
+
+        if mediencoder.__version__ != version:
+            raise InputError(
+                f"A Dask worker has mediencoder {mediencoder.__version__}, and this is {version}. "
+                "Install the same version everywhere, and restart the workers."
+            )
+        from mediencoder.execution import scheduler
+
+        return scheduler._run(work, unit, pickle.loads(batch))
+
+    return checked
 
 
 def on_cluster(work: Work, units: Mapping[Any, Any], scheduler: str) -> Iterator[tuple[Any, Any]]:
@@ -32,11 +56,16 @@ def on_cluster(work: Work, units: Mapping[Any, Any], scheduler: str) -> Iterator
             "or leave `scheduler` out to run on this machine."
         ) from None
     with client:
+        if any(threads > 1 for threads in client.nthreads().values()):
+            print(
+                "A Dask worker runs one fit at a time. To use every core, give --nthreads 1 and more workers.",
+                file=sys.stderr,
+            )
+        run, batch = _on_a_worker(__version__), pickle.dumps(Batch())
         # A task, unlike scattered data, is computed again when the worker that holds it is lost.
         shared = client.submit(bytes, cloudpickle.dumps(work), pure=False)
         names = {
-            client.submit(_run, shared, cloudpickle.dumps(unit), tuple(sys.path), pure=False): name
-            for name, unit in units.items()
+            client.submit(run, shared, cloudpickle.dumps(unit), batch, pure=False): name for name, unit in units.items()
         }
         for future in distributed.as_completed(list(names), loop=client.loop):
             name = names.pop(future)

@@ -5,7 +5,6 @@ large arrays through memory maps.
 """
 
 import os
-import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
@@ -13,18 +12,22 @@ from typing import Any
 from joblib import Parallel, delayed, parallel_config
 
 from mediencoder.errors import FitError
-from mediencoder.execution.workers import WORKER_DIED, Work, die_with, extend_import_path, run_unit
+from mediencoder.execution.imports import Batch, follow
+from mediencoder.execution.workers import WORKER_DIED, Work, die_with, run_unit
 
 
-class _ImportPath:
-    """Extends a worker's import path as it is unpickled, and so before the arguments after it are."""
+class _Imports:
+    """Brings a worker's imports up to date as it is unpickled, and so before the arguments after it are."""
+
+    def __init__(self) -> None:
+        self.batch = Batch()
 
     def __reduce__(self) -> tuple:
-        return extend_import_path, (list(sys.path),)
+        return follow, (self.batch, True)
 
 
-def _run(_: _ImportPath, parent: int, work: Work, name: Any, unit: Any) -> tuple[Any, Any]:
-    if os.getppid() == parent:  # joblib stays in the caller's process where it can't start others
+def _run(_: _Imports, parent: int, work: Work, name: Any, unit: Any) -> tuple[Any, Any]:
+    if os.getpid() != parent:  # joblib stays in the caller's process where it can't start others
         die_with(parent)
     return name, run_unit(work, unit)
 
@@ -33,7 +36,8 @@ def on_spawned(work: Work, units: Mapping[Any, Any], workers: int) -> Iterator[t
     """Each unit's name and result as it finishes."""
     with parallel_config("loky", inner_max_num_threads=1):
         parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, mmap_mode="c")
+    imports = _Imports()
     try:
-        yield from parallel(delayed(_run)(_ImportPath(), os.getpid(), work, *item) for item in units.items())
+        yield from parallel(delayed(_run)(imports, os.getpid(), work, *item) for item in units.items())
     except BrokenProcessPool as error:
         raise FitError(WORKER_DIED.format(where="")) from error

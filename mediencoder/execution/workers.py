@@ -5,10 +5,11 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import psutil
 from threadpoolctl import ThreadpoolController
 
 Work = Callable[[Any], Any]
@@ -52,14 +53,12 @@ def run_unit(work: Work, unit: Any) -> Any:
 def die_with(parent: int) -> None:
     """End this process as soon as `parent` is gone, even if it was killed outright."""
 
+    # Asking for our own parent wouldn't do: on Windows an orphan keeps its number, and a launcher may stand between.
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.1)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def extend_import_path(entries: Sequence[str]) -> None:
-    """Let this worker import what its caller can, such as a module beside the config."""
-    sys.path.extend(entry for entry in entries if entry not in sys.path)

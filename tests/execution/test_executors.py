@@ -4,7 +4,9 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
+import numpy as np
 import psutil
 import pytest
 import torch
@@ -13,7 +15,7 @@ from threadpoolctl import threadpool_info
 from mediencoder import FitError, InputError
 from mediencoder.config.loading import allow_imports_from
 from mediencoder.config.parts import ClassPath, factory
-from mediencoder.execution import executors
+from mediencoder.execution import executors, scheduler
 from mediencoder.execution.executors import execute
 
 UNITS = {"a": 1, "b": 2, "c": 3}
@@ -84,6 +86,7 @@ ORPHANS = """
 import os, sys, time
 from mediencoder.execution import executors
 executors._can_fork = lambda: sys.argv[1] == "forked"
+os.getppid = lambda parent=os.getpid(): parent  # as on Windows, where an orphan keeps its parent's number
 list(executors.execute(lambda unit: (os.write(1, b"%d\\n" % os.getpid()), time.sleep(60)), {1: 1, 2: 2}, 2))
 """
 
@@ -98,13 +101,51 @@ def test_workers_die_with_a_killed_parent(start):
         parent.communicate(timeout=20)  # the pipe closes only when every process that shares it has gone
 
 
-def test_a_dask_cluster_gives_the_local_results():
+@pytest.fixture(scope="module")
+def cluster():
+    """The address of a scheduler with one worker process, which has three threads."""
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
     local = {
         "host": "127.0.0.1",
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     }
-    with distributed.LocalCluster(**options, **local) as cluster:
-        assert dict(execute(lambda unit: -unit, UNITS, None, cluster.scheduler_address)) == {"a": -1, "b": -2, "c": -3}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=3, protocol="tcp://", **local) as running:
+        yield running.scheduler_address
+
+
+def test_a_dask_worker_with_several_threads_gives_the_local_results(cluster, capsys):
+    def draw(seed):
+        np.random.seed(seed)  # like torch's, this generator is shared by the threads of a process
+        time.sleep(0.05)
+        return np.random.random()
+
+    assert dict(execute(draw, UNITS, None, cluster)) == {
+        name: np.random.RandomState(seed).random() for name, seed in UNITS.items()
+    }
+    assert "--nthreads 1" in capsys.readouterr().err
+
+
+def test_a_dask_worker_of_another_version_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(scheduler, "__version__", "0.0.9")
+    with pytest.raises(InputError, match="same version"):
+        list(execute(abs, UNITS, None, cluster))
+
+
+@pytest.mark.parametrize("where", ["spawned", "dask"])
+def test_a_lasting_worker_runs_the_present_text_of_a_users_modules(where, request, tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "_can_fork", lambda: False)
+    address, start = request.getfixturevalue("cluster") if where == "dask" else None, list(sys.path)
+
+    def results_after_writing(folder, **modules):
+        folder.mkdir(exist_ok=True)
+        for name, text in modules.items():
+            (folder / f"{name}.py").write_text(text)
+        monkeypatch.setattr(sys, "path", [*start, str(folder)])
+        return set(dict(execute(lambda unit: __import__("users_front").VALUE, UNITS, 2, address)).values())
+
+    front = "from users_back import VALUE"
+    results_after_writing(tmp_path / "other", users_front="VALUE = 0")
+    assert results_after_writing(tmp_path / "own", users_front=front, users_back="VALUE = 1") == {1}
+    assert results_after_writing(tmp_path / "own", users_back="VALUE = 22") == {22}
+    assert results_after_writing(tmp_path / "other") == {0}

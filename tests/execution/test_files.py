@@ -1,8 +1,11 @@
+import errno
+import os
+
 import numpy as np
 import pytest
 
 from mediencoder import InputError
-from mediencoder.execution.files import atomic_path, locked, read_tree, write_text, write_tree
+from mediencoder.execution.files import atomic_path, is_vacant, locked, read_tree, write_text, write_tree
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -37,3 +40,15 @@ def test_a_file_is_no_folder(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="another output"), locked(tmp_path / "file"):
         pass
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_still_keeps_a_second_user_out(tmp_path, monkeypatch, number):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with locked(tmp_path), pytest.raises(InputError, match=r"in use.*delete"), locked(tmp_path):
+        pass
+    with locked(tmp_path):
+        assert is_vacant(tmp_path)

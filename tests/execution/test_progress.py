@@ -1,0 +1,17 @@
+from types import SimpleNamespace
+
+from mediencoder.execution import progress
+
+
+def test_the_time_left_comes_from_the_pace_of_this_run_alone(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=lambda: now)
+    monkeypatch.setattr(progress, "time", clock)
+    now = 0
+    for _ in progress.tracked(range(4), "Fits", total=104, done=100):
+        now += 1500
+    assert capsys.readouterr().err.splitlines()[1:] == [
+        "Fits: 101/104 in 1500.0 s, about 1 h 15 min left",
+        "Fits: 102/104 in 3000.0 s, about 50 min left",
+        "Fits: 103/104 in 4500.0 s, about 25 min left",
+        "Fits: 104/104 in 6000.0 s",
+    ]
