@@ -18,9 +18,9 @@ _CONNECT_SECONDS = 15
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def _run(work: bytes, unit: bytes, batch: Batch) -> Any:
+def _run(work: bytes, unit: bytes, batch: bytes) -> Any:
     with _ONE_AT_A_TIME:
-        follow(batch, same_machine=False)
+        follow(pickle.loads(batch), same_machine=False)
         return run_unit(pickle.loads(work), pickle.loads(unit))
 
 
@@ -28,16 +28,14 @@ def _on_a_worker(version: str) -> Callable[..., Any]:
     """`_run` behind a check of the worker's version. A local function is sent whole, so any version can run it."""
 
     def checked(work: bytes, unit: bytes, batch: bytes) -> Any:
-        import mediencoder
+        from mediencoder.version import __version__ as installed
 
-        if mediencoder.__version__ != version:
+        if installed != version:
             raise InputError(
-                f"A Dask worker has mediencoder {mediencoder.__version__}, and this is {version}. "
+                f"A Dask worker has mediencoder {installed}, and this is {version}. "
                 "Install the same version everywhere, and restart the workers."
             )
-        from mediencoder.execution import scheduler
-
-        return scheduler._run(work, unit, pickle.loads(batch))
+        return _run(work, unit, batch)
 
     return checked
 

@@ -49,7 +49,11 @@ class Themselves:
         return np.hstack([factors, rng.standard_normal((len(factors), self.idle))])
 
 
-_MEASUREMENTS = {"network": Network, "counts": Counts, "themselves": Themselves}
+_MEASUREMENTS: dict[str, type[Network | Counts | Themselves]] = {
+    "network": Network,
+    "counts": Counts,
+    "themselves": Themselves,
+}
 
 
 class HiddenFactors:

@@ -49,7 +49,7 @@ class Published:
             block = load(factors)
             block += noise * rng.standard_normal(block.shape, np.float32)
             blocks.append(block)
-        return Measured(*blocks)
+        return Measured(blocks[0], blocks[1])
 
     def _draw_loadings(self, spec: Simulate, rng: np.random.Generator) -> list[Loading]:
         law = self.law(self.confounders(population_points(FACTORS)))

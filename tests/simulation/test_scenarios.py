@@ -144,12 +144,14 @@ def test_sets_confound_until_their_means_are_taken_out():
     assert "clusters" not in sample("matched", n=21, q=5).data
 
 
-@pytest.mark.parametrize("design", ["dose_survival", "dose_layers", "matched"])
+@pytest.mark.parametrize("design", ["dose_survival", "dose_layers", "dose_matched"])
 def test_the_arguments_of_fit_give_back_the_same_question(design):
     spec = {"design": design, "n": 200, "q": 12} | ({"competing": 0.2, "shift": 3} if design == "dose_survival" else {})
     whole, read = (simulate(Simulate(**spec, missing=share), 0).cohort for share in (0, 0.02))
-    for name in ("outcome", "matched", "clusters"):
-        np.testing.assert_array_equal(getattr(read, name), getattr(whole, name))
+    if whole.matched is not None:  # pairs with one dose are left out
+        whole = whole.take(np.flatnonzero(np.repeat(np.ptp(whole.dose.values.reshape(-1, 2), axis=1) > 0, 2)))
+    np.testing.assert_array_equal(read.outcome, whole.outcome)
+    assert whole.matched is None or len(set(zip(read.matched, whole.matched, strict=True))) == whole.n // 2
     for name in ("dose", "follow_up"):
         np.testing.assert_equal(*(getattr(each, name) and vars(getattr(each, name)) for each in (read, whole)))
     assert [(name, block.shape) for name, block in read.layers.items()] == [

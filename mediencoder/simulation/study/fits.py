@@ -39,13 +39,21 @@ def run_plan(plan: Plan, folder: Path) -> Journal:
         units = list(plan.units())
         done = {unit for unit, fit in journal.fits.items() if not (plan.config.retry and "error" in fit)}
         pending = {unit: unit for unit in units if unit not in done}
-        if pending:
-            importlib.import_module("mediencoder.pipeline")  # once, rather than in each forked worker
-        results = execute(functools.partial(_work, plan, sources), pending, plan.config.workers, plan.config.scheduler)
+        workers = _prepare_workers(plan) if pending else 1
+        results = execute(functools.partial(_work, plan, sources), pending, workers, plan.config.scheduler)
         for (cell, name, replication), scores in tracked(results, "Fits", len(units), len(units) - len(pending)):
             _declare(journal, plan, cells[cell], name, plan.methods[name])
             journal.append({"cell": cell, "method": name, "replication": replication, **scores})
     return journal
+
+
+def _prepare_workers(plan: Plan) -> int | None:
+    """Import the pipeline once, rather than in each forked worker, and say how many to start."""
+    from mediencoder.training.trainer import default_workers
+
+    importlib.import_module("mediencoder.pipeline")
+    limits = (default_workers(method.settings.trainer) for method in plan.methods.values())
+    return plan.config.workers or min(filter(None, limits), default=None)
 
 
 def _work(plan: Plan, sources: dict[str, Source], unit: tuple[str, str, int]) -> Record:

@@ -49,7 +49,7 @@ def replicate(spec: Simulate, source: Source | None, method: Method, seed: int, 
     started = time.thread_time()
     try:
         simulated = simulate(spec, seed, settings.missing, source)
-        cohort = naive.overlooking(simulated.cohort, method.ignore)
+        cohort = _in_varying_sets(naive.overlooking(simulated.cohort, method.ignore))
         started = time.thread_time()
         if "arms" in method.ignore and len(cohort.levels) > 2:
             record = _arm_by_arm(simulated, cohort, fit, config)
@@ -63,6 +63,14 @@ def replicate(spec: Simulate, source: Source | None, method: Method, seed: int, 
     except Exception as error:  # whatever a method raises is a finding of the study
         record = {"error": _FOLDERS.sub("", f"{type(error).__name__}: {error}")[:300]}
     return {"seconds": round(time.thread_time() - started, 2), **record}
+
+
+def _in_varying_sets(cohort: Cohort) -> Cohort:
+    """Without the matched sets that have one exposure, which are left out when a user's data are read."""
+    if cohort.matched is None:
+        return cohort
+    exposure = pd.Series(cohort.dose.values if cohort.dose else cohort.treatment)
+    return cohort.take(np.flatnonzero(exposure.groupby(cohort.matched).transform("nunique") > 1))
 
 
 def _scored(
@@ -160,7 +168,9 @@ def _hold_together(low: pd.Series, high: pd.Series, simulated: Simulated) -> boo
     return all(low[name] <= truth[name] <= high[name] for name in main_rows(simulated.cohort.levels))
 
 
-def _rows(table: pd.DataFrame, names: list[str], answers: Answers, levels: tuple[str, ...], suffix: str = "") -> Record:
+def _rows(
+    table: pd.DataFrame, names: Sequence[str], answers: Answers, levels: tuple[str, ...], suffix: str = ""
+) -> Record:
     """Each named row's `EFFECT_FIELDS`, from `table` and from the true and the oracle's θ in `answers`."""
     truth, oracle = (effects_of(theta, levels) for theta in answers)
     rows = {}

@@ -1,11 +1,14 @@
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from mediencoder import pipeline
 from mediencoder.cli import main
 from mediencoder.execution.files import locked
+from mediencoder.inference.estimates import Estimates
 
 ENCODER = """
 from torch import nn
@@ -105,3 +108,21 @@ def test_a_rehearsal_follows_the_users_data_and_notices_when_they_change(own_con
     data.assign(m0=data["m0"] ** 2).to_csv(tmp_path / "table.csv", index=False)
     assert main(["rehearse", own_config, "--replications", "3"]) == 2
     assert "have changed" in capsys.readouterr().err
+
+
+def test_a_rehearsal_plants_the_question_that_the_config_asks(own_config, tmp_path, monkeypatch, capsys):
+    data, config, rng = pd.read_csv(tmp_path / "table.csv"), tmp_path / "own.yaml", np.random.default_rng(1)
+    data.assign(a=rng.gamma(2, 500, 200), years=rng.exponential(5, 200)).to_csv(tmp_path / "table.csv", index=False)
+    asked = "outcome: {column: y, time: years, horizon: 3}, layers: {early: [m0, m1, m2], late: [m3, m4, m5]}"
+    config.write_text(config.read_text().replace("outcome: y", asked).replace(", mediators: ['m*']", ""))
+    nothing, seen = Estimates(np.zeros(4), np.eye(4), np.eye(4), np.inf), []
+
+    def run(cohort, settings):
+        seen.append((cohort.dose is not None, cohort.follow_up.horizon))
+        return SimpleNamespace(estimates=nothing, restricted_mean=nothing, layers=dict.fromkeys(cohort.layers, nothing))
+
+    monkeypatch.setattr(pipeline, "run", run)
+    assert main(["rehearse", own_config, "--replications", "1"]) == 0
+    assert seen == [(True, 3)] * 3
+    printed = capsys.readouterr().out
+    assert all(word in printed for word in ("indirect:early", "total:restricted_mean", "dealt out", "shuffled"))
