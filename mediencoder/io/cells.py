@@ -83,6 +83,8 @@ class Notation:
 
     decimal: str | None = None
     missing_values: tuple[str, ...] = ()
+    as_displayed: bool = False
+    """Whether numbers may be written as a spreadsheet displays them, as in a text file that one has saved."""
     markers: set[str] = field(default_factory=set, compare=False)
     """The archives' markers of a missing value that have been met."""
     negatives: set[str] = field(default_factory=set, compare=False)
@@ -160,6 +162,6 @@ class Notation:
             read = [self.number(cell) for cell in rest.dictionary.to_pylist()]
             values[~mask] = np.array(read, float)[rest.indices.to_numpy()]
             is_text[~mask] = np.array([number is None for number in read])[rest.indices.to_numpy()]
-            if None in read and (values > 0).any() and not (values < 0).any():
+            if self.as_displayed and None in read and (values > 0).any() and not (values < 0).any():
                 self._read_negatives(cells, values, is_text)
         return values, is_text

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -80,11 +80,11 @@ def find_layout(request: Request, lines: Lines, header_first: bool) -> Layout:
     decimal = proven = options.decimal or decimal_mark(below)
     if not decimal and separator == ";" and any(re.fullmatch(r"-?\d+,\d+", c) for row in rows for c in row[:400]):
         decimal = ","
-    notation = Notation(decimal, options.missing_values)
+    notation = Notation(decimal, options.missing_values, as_displayed=True)
     header = 0 if header_first else find_header(rows, notation)
     names = column_names(rows[header], rows[header + 1 :], source)
     cells = [cell for row in rows[header + 1 :] if len(row) >= len(names) for cell in row[: len(names)]]
     is_text = notation.numbers(pa.array(cells, pa.string()))[1].reshape(-1, len(names))
     text = np.flatnonzero(is_text.sum(axis=0) > len(is_text) / 4)
-    fresh = Notation(decimal, options.missing_values)  # one that has met nothing in the titles
+    fresh = replace(notation, markers=set(), negatives=set())  # one that has met nothing in the titles
     return Layout(separator, fresh, bool(proven), sample[header][0], names, frozenset(text.tolist()))
