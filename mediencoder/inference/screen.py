@@ -1,7 +1,7 @@
 """Which single mediators are tied to both treatment and outcome.
 
 Every link is a weighted least squares slope with a sandwich variance. Rows are multiplied by the root of their
-weight throughout, so that plain projections are weighted ones.
+weight throughout, so that plain projections are weighted ones. In matched sets, every link is within sets.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from scipy import sparse
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.dependence import effective_clusters
+from mediencoder.cohort.matrix.within import within_sets
 from mediencoder.inference.effects import row_name, two_sided_p
 
 CANDIDATES = 200
@@ -23,14 +24,15 @@ _EXHAUSTED = 1e-7
 """A standardised column with less variance left than this holds only rounding error."""
 
 
-def _basis(values: np.ndarray) -> np.ndarray:
-    """Orthonormal columns that span `values`, whose columns have about unit variance or none."""
+def _basis(values: np.ndarray, n: int | None = None) -> np.ndarray:
+    """Orthonormal columns that span `values`, which are, or stand for, `n` rows of about unit variance or none."""
     axes, sizes, _ = np.linalg.svd(values, full_matrices=False)
-    return axes[:, sizes**2 > _EXHAUSTED * len(values)]
+    return axes[:, sizes**2 > _EXHAUSTED * (n or len(values))]
 
 
 def _without(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    return values - basis @ (basis.T @ values)
+    explained = basis @ (basis.T @ values)
+    return np.subtract(values, explained, out=explained)
 
 
 def _squares(values: np.ndarray) -> np.ndarray:
@@ -44,44 +46,67 @@ class _Sample:
     rows: np.ndarray | slice
     root: np.ndarray
     clusters: np.ndarray | None
+    sets: np.ndarray | None
+    free: int
+    """Rows, less the means of matched sets."""
+    most_dof: float
 
     @classmethod
     def of(cls, cohort: Cohort) -> "_Sample":
         rows = slice(None) if cohort.observed.all() else cohort.observed
-        weights = cohort.row_weights[rows]
-        clusters = None if cohort.clusters is None else np.unique(cohort.clusters[rows], return_inverse=True)[1]
-        return cls(rows, np.sqrt(weights / weights.mean()), clusters)
+        weights = cohort.row_weights[rows] / cohort.row_weights[rows].mean()
+        sets, clusters = (
+            None if labels is None else np.unique(labels[rows], return_inverse=True)[1]
+            for labels in (cohort.matched, cohort.matched if cohort.clusters is None else cohort.clusters)
+        )
+        free = len(weights) - (0 if sets is None else sets.max() + 1)
+        units = len(weights) if clusters is None else effective_clusters(weights, clusters)
+        return cls(rows, np.sqrt(weights), clusters, sets, free, units - 1)
+
+    def rooted(self, values: np.ndarray) -> np.ndarray:
+        """The columns on these rows, less the means of any sets, times the root of the weights."""
+        return within_sets(values[self.rows], self.sets, self.root**2) * self.root[:, None]
 
     def standardised(self, values: np.ndarray) -> np.ndarray:
-        """The columns on these rows, with weighted mean 0 and variance 1, times the root of the weights."""
+        """The same for the columns brought to weighted mean 0 and variance 1 over all these rows."""
         values, root = values[self.rows], self.root.astype(values.dtype)
         values = values - root**2 @ values / len(root)
-        values *= root[:, None]
-        spread = np.sqrt(_squares(values) / len(root))
+        spread = np.sqrt(root**2 @ np.square(values) / len(root))
+        values = within_sets(values, self.sets, root**2)
         values /= np.where(spread > 0, spread, np.inf)
+        values *= root[:, None]
         return values
 
     def p_values(self, direction: np.ndarray, product: np.ndarray, residuals: np.ndarray, fitted: int) -> np.ndarray:
         """Test that each `product` of `direction` with a column has mean 0, given the columns' `residuals`."""
-        n, left = len(direction), _squares(residuals)
-        if self.clusters is None:
-            units, variance = n, np.einsum("i,ij,ij->j", direction**2, residuals, residuals)
-        else:
-            units = self.clusters.max() + 1
+        n = len(direction)
+        left, variance = np.array([np.ones_like(direction), direction**2]) @ np.square(residuals)
+        units = n if self.clusters is None else self.clusters.max() + 1
+        if self.clusters is not None:
             variance = _squares(sparse.csr_array((direction, (self.clusters, np.arange(n)))) @ residuals)
         variance = (variance - (direction @ residuals) ** 2 / units) * units / max(units - 1, 1)
         # The sandwich alone is far too small for a column that is 0 in nearly everyone.
-        variance = np.maximum(variance, np.sum((direction * self.root) ** 2) * left / n) * n / max(n - fitted, 1)
+        plain = np.sum((direction * self.root) ** 2) * left
+        variance = np.maximum(variance.astype(float) * self.free, plain) / max(self.free - fitted, 1)
         usable = (left > _EXHAUSTED * n) & (variance > 0)
         statistic = np.where(usable, product / np.sqrt(np.where(usable, variance, 1)), 0)
-        effective = n if self.clusters is None else effective_clusters(self.root**2, self.clusters)
-        return two_sided_p(statistic, max(min(n - fitted, effective - 1), 1))
+        return two_sided_p(statistic, max(min(self.free - fitted, self.most_dof), 1))
 
     def outcome_links(self, outcome: np.ndarray, residuals: np.ndarray, fitted: int) -> np.ndarray:
         """Slopes and p-values, (2, columns), of an outcome and columns that are both free of `fitted` regressors."""
         product, left = outcome @ residuals, _squares(residuals)
         slope = product / np.where(left > _EXHAUSTED * len(outcome), left, np.inf)
-        return np.array([slope, self.p_values(outcome, product, residuals, fitted)])
+        return np.array([slope, self.p_values(outcome, product, residuals, fitted)], float)
+
+
+def _bends(cohort: Cohort) -> np.ndarray:
+    """Curves of a dose. Without them, a column that follows the dose as the outcome does would seem to act."""
+    if cohort.dose is None:
+        return np.empty((cohort.n, 0))
+    dose = cohort.exposure
+    knots = np.unique(np.quantile(dose, [0, 0.25, 0.5, 0.75]))
+    heap = dose == dose.min()
+    return np.hstack([np.maximum(dose - knots, 0) ** 2, heap & (heap.mean() >= 0.05)])
 
 
 def _arm_directions(arms: np.ndarray, others: np.ndarray) -> list[np.ndarray]:
@@ -93,29 +118,38 @@ def _arm_directions(arms: np.ndarray, others: np.ndarray) -> list[np.ndarray]:
 
 
 def _clearly_acting(sample: _Sample, outcome: np.ndarray, columns: np.ndarray, fitted: int, width: int) -> list[int]:
-    """Forward selection of the columns whose outcome link passes a Bonferroni bar for `width` tests."""
+    """Forward selection of the columns whose outcome link passes a Bonferroni bar for `width` tests.
+
+    It works on cross-products, and goes back to the rows only to test the few columns that would gain most.
+    """
+    n = len(outcome)
+    whole = np.vstack([columns.T, outcome])
+    gram, weights = whole @ whole.T, np.eye(len(whole))
     chosen: list[int] = []
-    while len(chosen) < min(MOST_ACTING, len(outcome) // 10):
-        slopes, p_values = sample.outcome_links(outcome, columns, fitted + len(chosen))
-        gains = np.where(p_values < 0.05 / width, slopes**2 * _squares(columns), 0)
-        if not gains.any():
+    while len(chosen) < min(MOST_ACTING, sample.free // 10):
+        left = np.diag(gram)[:-1]
+        order = np.argsort(-(gram[-1, :-1] ** 2) / np.where(left > _EXHAUSTED * n, left, np.inf), kind="stable")
+        for tried in np.split(order, [1]):
+            rest = weights[[-1, *tried]] @ whole
+            if (passes := sample.outcome_links(rest[0], rest[1:].T, fitted + len(chosen))[1] < 0.05 / width).any():
+                break
+        else:
             break
-        chosen.append(int(gains.argmax()))
-        unit = _basis(columns[:, chosen[-1:]])
-        outcome, columns = _without(outcome, unit), _without(columns, unit)
+        chosen.append(best := int(tried[passes.argmax()]))
+        slopes = gram[best] / gram[best, best]
+        gram, weights = gram - np.outer(slopes, gram[best]), weights - np.outer(slopes, weights[best])
     return chosen
 
 
 def _given(sample: _Sample, outcome: np.ndarray, columns: np.ndarray, acting: list[int], fitted: int) -> np.ndarray:
     """Each column's outcome link given the `acting` columns other than itself."""
-
-    def links(targets: slice | list[int], given: list[int]) -> np.ndarray:
-        basis = _basis(columns[:, given])
-        return sample.outcome_links(_without(outcome, basis), _without(columns[:, targets], basis), fitted + len(given))
-
-    result = links(slice(None), acting)
-    for j in acting:
-        result[:, [j]] = links([j], [k for k in acting if k != j])
+    # Projections are found among the few coordinates of the acting columns and the outcome, and not among the rows.
+    axes, places = np.linalg.qr(np.column_stack([columns[:, acting], outcome]))
+    basis = axes @ _basis(places[:, :-1], len(outcome))
+    result = sample.outcome_links(_without(outcome, basis), _without(columns, basis), fitted + len(acting))
+    for k, j in enumerate(acting):
+        rest = axes @ _without(places[:, [-1, k]], _basis(np.delete(places, [k, -1], 1), len(outcome)))
+        result[:, [j]] = sample.outcome_links(rest[:, 0], rest[:, 1:], fitted + len(acting) - 1)
     return result
 
 
@@ -140,7 +174,7 @@ def screen(cohort: Cohort, covariates: np.ndarray, factors: np.ndarray | None, c
     Parameters
     ----------
     cohort
-        The data. Subjects without an outcome are left out.
+        The data. Subjects without an outcome are left out. The link with a dose is per SD of the dose.
     covariates
         What every link is adjusted for: (n, k).
     factors
@@ -148,12 +182,12 @@ def screen(cohort: Cohort, covariates: np.ndarray, factors: np.ndarray | None, c
     component
         What the mediators add to the predicted outcome, for the loadings: (n,).
     """
-    sample, block, arms = _Sample.of(cohort), cohort.mediators, range(1, len(cohort.levels))
-    treated = np.eye(len(cohort.levels))[cohort.treatment, 1:][sample.rows] * sample.root[:, None]
-    baseline = np.column_stack([sample.root, sample.standardised(covariates)])
+    sample, block, treated = _Sample.of(cohort), cohort.mediators, cohort.exposure
+    arms, treated = range(1, treated.shape[1] + 1), sample.rooted(treated)
+    baseline = np.hstack([sample.rooted(np.ones((cohort.n, 1))), sample.standardised(covariates)])
     shared = sample.standardised(np.empty((cohort.n, 0)) if factors is None else factors)
     first = _basis(np.column_stack([baseline, treated]))
-    second = _basis(_without(shared, first))
+    second = _basis(_without(np.hstack([shared, sample.standardised(_bends(cohort))]), first))
     fitted = first.shape[1] + second.shape[1]
     whole, own = _arm_directions(treated, baseline), _arm_directions(treated, np.column_stack([baseline, shared]))
     outcome = _without(_without(sample.standardised(cohort.outcome[:, None])[:, 0], first), second)
@@ -170,7 +204,7 @@ def screen(cohort: Cohort, covariates: np.ndarray, factors: np.ndarray | None, c
             row[row_name("treatment_link", cohort.levels, arm)] = link
             row[row_name("own_treatment_link", cohort.levels, arm)] = own_link
             chance = sample.p_values(whole_direction, link, adjusted, first.shape[1])
-            if second.size:
+            if shared.size:
                 own_chance = sample.p_values(own_direction, own_link, alone, fitted)
                 chance = np.minimum(own_chance / OWN_SHARE, chance / (1 - OWN_SHARE))
             chances.append(chance)
@@ -180,6 +214,7 @@ def screen(cohort: Cohort, covariates: np.ndarray, factors: np.ndarray | None, c
         return row
 
     table = pd.concat([pd.DataFrame(one_slab(index)) for index in block.slabs()], ignore_index=True)
+    table = table.astype(float)  # pandas refuses to write float64 into a float32 column
     best = np.sort(np.argsort(table["outcome_p"].to_numpy(), kind="stable")[:CANDIDATES])
     columns = _without(_without(sample.standardised(block.columns(best).astype(float)), first), second)
     everyone = list(range(len(best)))
@@ -189,4 +224,7 @@ def screen(cohort: Cohort, covariates: np.ndarray, factors: np.ndarray | None, c
     table["p_value"] = np.maximum(table["treatment_p"], table["outcome_p"])
     table["q_value"] = q_values(table["treatment_p"].to_numpy(), table["outcome_p"].to_numpy())
     table["loading"] = table.pop("loading")
+    if cohort.layers:
+        widths = [layer.shape[1] for layer in cohort.layers.values()]
+        table.insert(0, "layer", np.repeat(list(cohort.layers), widths))
     return table

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.cohort import Cohort, Dose
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.inference.screen import q_values, screen
 
@@ -91,3 +91,49 @@ def test_q_values_match_the_longhand_definition(pairs):
     }
     expected = [min(1, *(rate for threshold, rate in rates.items() if threshold >= max(p))) for p in pairs]
     assert q_values(*np.transpose(pairs)) == pytest.approx(expected)
+
+
+def test_a_dose_has_a_link_per_sd_and_its_curve_names_no_idle_column():
+    rng, n = np.random.default_rng(0), 2000
+    dose = rng.gamma(2, 5, n)
+    z = (dose - dose.mean()) / dose.std()
+    m = rng.normal(size=(n, 4)) + np.column_stack([z, z**2 / 2, 0 * z, 0 * z])
+    halves, y = (z > 0).astype(int), m[:, 0] + z**2 + rng.normal(size=n)
+    table = run(Cohort(np.arange(n), halves, y, Block.of(np.empty((n, 0))), Block.of(m), dose=Dose(dose)), None)
+    assert table.treatment_link.to_numpy() == pytest.approx(np.polyfit(z, m / m.std(axis=0), 1)[0], abs=1e-4)
+    assert named(table) == {0}
+
+
+def in_pairs(seed, q, n=200):
+    """Each pair's level moves treatment, every column and the outcome. Only column 0 mediates."""
+    rng, sets = np.random.default_rng(seed), np.arange(n) // 2
+    level = rng.normal(size=n // 2)[sets]
+    a = (level + rng.normal(size=n) > 0).astype(int)
+    m = rng.normal(size=(n, q)) + 2 * level[:, None]
+    m[:, 0] += 2 * a
+    y = m[:, 0] + 3 * level + rng.normal(size=n)
+    return Cohort(np.arange(n), a, y, Block.of(level[:, None] > 0), Block.of(m), clusters=sets, matched=sets)
+
+
+def test_links_in_matched_sets_are_those_of_a_regression_with_a_term_per_set():
+    cohort = in_pairs(0, 5)
+    table, m = run(cohort, None), cohort.mediators.columns().astype(float)
+    base, m = np.column_stack([cohort.treatment, np.eye(100)[cohort.matched]]), m / m.std(axis=0)
+    assert table.treatment_link.to_numpy() == pytest.approx(np.linalg.lstsq(base, m, None)[0][0], abs=1e-4)
+    slopes = np.linalg.lstsq(np.hstack([m, base]), cohort.outcome, None)[0][:5]
+    assert table.outcome_link.to_numpy() == pytest.approx(slopes, abs=1e-4)
+
+
+def test_p_values_in_matched_sets_are_neither_too_small_nor_too_large():
+    table = pd.concat([run(in_pairs(seed, 200), np.empty((200, 0))) for seed in range(15)])
+    assert (table.q_value[0] < 0.05).mean() > 0.8
+    for column in ("treatment_p", "outcome_p"):
+        assert 0.025 < (table[column].drop(0) < 0.05).mean() < 0.06
+
+
+def test_each_column_is_named_by_its_layer():
+    cohort, factors = draw(0, q=30)
+    layers = {"genes": cohort.mediators.part(slice(10)), "lipids": cohort.mediators.part(slice(10, 30))}
+    table = run(replace(cohort, layers=layers), factors)
+    assert list(table.pop("layer")) == ["genes"] * 10 + ["lipids"] * 20
+    pd.testing.assert_frame_equal(table, run(cohort, factors))

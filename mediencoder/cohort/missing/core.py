@@ -1,10 +1,10 @@
 """What a wide piece gives to the joint imputation model: its leading components, and the columns that act alone."""
 
 import numpy as np
-from scipy import sparse
 
 from mediencoder.cohort.matrix.cleaning import column_means
 from mediencoder.cohort.matrix.panel import Panel, spaced
+from mediencoder.cohort.matrix.within import within_sets
 
 COMPONENT_COLUMNS = 2000
 COMPONENT_CELLS = 2**25
@@ -54,25 +54,17 @@ def basis_of(*columns: np.ndarray) -> np.ndarray:
     return basis[:, np.abs(np.diag(triangle)) > 1e-6 * len(values) ** 0.5]
 
 
-def _within(values: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
-    """The columns less the mean of their known values in each set."""
-    if sets is None:
-        return values
-    member, absent = sparse.csr_array((np.ones(len(sets)), (sets, np.arange(len(sets))))), np.isnan(values)
-    return values - (member @ np.where(absent, 0, values) / np.maximum(member @ ~absent, 1))[sets]
-
-
 def acting_alone(
     panel: Panel, given: np.ndarray, outcome: np.ndarray, sets: np.ndarray | None, most: int
 ) -> np.ndarray:
     """Columns that predict the outcome beyond `given`, within any `sets`, by forward selection among the likeliest."""
-    (n, width), basis = panel.shape, basis_of(_within(given, sets))
+    (n, width), basis = panel.shape, basis_of(within_sets(given, sets))
     free = n - basis.shape[1] - (0 if sets is None else len(np.unique(sets)))
-    target = standardised(_within(outcome[:, None], sets))[0][:, 0]
+    target = standardised(within_sets(outcome[:, None], sets))[0][:, 0]
     target = target - basis @ (basis.T @ target)
     links = [np.abs(target.astype(np.float32) @ standardised(panel.read(slab))[0]) for slab in panel.slabs()]
     likely = np.sort(np.argsort(-np.concatenate(links), kind="stable")[: _affordable(n)])
-    values = _within(panel.read(likely).astype(float), sets)
+    values = within_sets(panel.read(likely).astype(float), sets)
     absent, rest = np.isnan(values), standardised(values)[0]
     for _ in range(3):
         rest = np.where(absent, basis @ (basis.T @ rest), rest)
