@@ -79,11 +79,19 @@ def _as_counts(values: np.ndarray) -> np.ndarray | None:
     return None
 
 
+def _filled(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(values), np.nan_to_num(column_means(values)), values)
+
+
 def _depth(look: _Look) -> Notice | None:
     if look.panel.shape[1] < 10 or (counts := _as_counts(look.values)) is None:
         return None
-    totals = np.nansum(counts, axis=1)
+    counts = _filled(counts[:, (counts > 0).any(axis=0)])
+    totals = counts.sum(axis=1)
     exposure, depth = look.exposure[totals > 0], np.log(totals[totals > 0])
+    # Totals also vary when a few abundant columns do, but only depth moves nearly all columns together.
+    if look.transform != "clr" and ((depth - depth.mean()) @ np.log1p(counts[totals > 0]) > 0).mean() < 0.8:
+        return None
     fold = float(np.exp(np.ptp(np.quantile(depth, [0.1, 0.9]))))
     exposure, depth = exposure - exposure.mean(axis=0), depth - depth.mean()
     tied = (np.abs(depth @ exposure) > 3 * depth.std() * np.linalg.norm(exposure, axis=0)).any() and fold > 1.2
