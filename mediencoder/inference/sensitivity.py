@@ -94,23 +94,3 @@ def bounds(row: pd.Series | pd.DataFrame, confounding: np.ndarray) -> dict[str, 
 
     (low, ci_low), (high, ci_high) = limits(-1), limits(1)
     return {"low": low, "high": high, "ci_low": ci_low, "ci_high": ci_high}
-
-
-def yardsticks(cohort: Cohort, covariates: pd.DataFrame, mediators: pd.DataFrame) -> pd.DataFrame:
-    """Each observed covariate's partial R² with the mediators and with the outcome, by linear regression."""
-    rows, width = cohort.observed, covariates.shape[1]
-    arms = np.eye(len(cohort.levels))[cohort.treatment, 1:]
-    values = np.column_stack([covariates, arms, mediators, cohort.outcome])[rows]
-    weights = cohort.row_weights[rows] / cohort.row_weights[rows].sum()
-    values = (values - weights @ values) * np.sqrt(weights)[:, None]
-    values /= np.maximum(np.linalg.norm(values, axis=0), np.finfo(float).tiny)
-    gram = values.T @ values + 1e-9 * np.eye(values.shape[1])
-
-    def unexplained(count: int) -> np.ndarray:
-        """Each covariate's residual variance given the others among the first `count` columns."""
-        return 1 / np.diag(np.linalg.inv(gram[:count, :count]))[:width] / max(len(values) - count, 1)
-
-    base = width + arms.shape[1]
-    without, given_mediators, given_outcome = (unexplained(count) for count in (base, len(gram) - 1, len(gram)))
-    table = {"r2_mediators": 1 - given_mediators / without, "r2_outcome": 1 - given_outcome / given_mediators}
-    return pd.DataFrame(table, covariates.columns).clip(0, 0.999).rename_axis("covariate")

@@ -20,8 +20,9 @@ from mediencoder.inference.effects import as_risks, effects_table, row_name
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.records import Predictions, pairs_of
 from mediencoder.inference.screen import screen
-from mediencoder.inference.sensitivity import sensitivity_table, yardsticks
+from mediencoder.inference.sensitivity import sensitivity_table
 from mediencoder.inference.subgroups import subgroup_tables
+from mediencoder.inference.yardsticks import yardsticks
 from mediencoder.results.checks import GRAVE, checks
 from mediencoder.results.features import features, shared_factors, single_columns
 from mediencoder.results.findings import Findings, run_identity

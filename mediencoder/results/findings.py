@@ -12,6 +12,7 @@ from mediencoder.errors import InputError, Notice
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.ratios import e_values, ratio_table
 from mediencoder.inference.sensitivity import bounds, strength
+from mediencoder.inference.yardsticks import formal_bounds, multiplied
 
 SCALES = ("difference", "risk_ratio", "odds_ratio", "mean_ratio")
 
@@ -44,7 +45,7 @@ class Findings:
         Per indirect effect, the partial R² with mediators and outcome at which a hidden confounder could bring the
         estimate (`robustness_value`) or its interval (`robustness_value_ci`) to 0.
     yardsticks
-        The same two partial R² for each observed covariate.
+        The same two partial R² for a hidden confounder as strong as each observed covariate.
     subgroups, subgroup_tests
         Effects by subgroup, and tests that they are equal; None unless subgroups were named.
     bootstrap
@@ -111,6 +112,13 @@ class Findings:
         arguments = self._estimates, self.about["levels"], self.config["confidence"]
         table = ratio_table(*arguments, scale)
         return table if kind == "continuous" else table.join(e_values(ratio_table(*arguments, "mean_ratio")))
+
+    def yardsticks_at(self, k: float) -> pd.DataFrame:
+        """The `yardsticks` for a hidden confounder `k` times as strong as each covariate. Pass a row to `bounds`."""
+        if not 0 < k < float("inf"):
+            raise InputError(f"k must be a positive number, but {k} was given.")
+        # Runs from before `missing.imputations` existed stored the covariates' own R², and not bounds.
+        return (multiplied if "imputations" in self.config["missing"] else formal_bounds)(self.yardsticks, k)
 
     def bounds(self, r2_mediators: float, r2_outcome: float) -> pd.DataFrame:
         """The range of each indirect effect under an unmeasured mediator–outcome confounder.

@@ -110,8 +110,8 @@ def test_robustness_values_bring_the_estimate_and_its_interval_to_zero(analysed)
         result.bounds(1, 0.1)
 
 
-def test_yardsticks_are_the_covariates_partial_r2(analysed):
-    sticks = analysed(made_up(n=20_000)).yardsticks
+def test_yardsticks_are_the_partial_r2_of_a_covariates_hidden_twin(analysed):
+    sticks = analysed(made_up(n=20_000, hidden=(0.5, 1))).yardsticks
     assert list(sticks.loc["confounds"]) == pytest.approx([0.25 / 1.25, 0.8 / 1.8], abs=0.02)
     assert sticks.loc["steers"].max() < 0.002
 
