@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from mediencoder.cohort.assembly import assemble
+from mediencoder.cohort.blanks import blank_columns
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.pieces import Piece
 from mediencoder.cohort.roles.assigned import Roles, columns_of
 from mediencoder.cohort.roles.column import Column
 from mediencoder.cohort.roles.layering import in_layers
 from mediencoder.cohort.sources import Files, merged, split_covariates
-from mediencoder.config.data import Data, Outcome
+from mediencoder.config.data import Data, Outcome, Treatment
 from mediencoder.config.files import Source, as_listed
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
@@ -45,6 +46,13 @@ def _check_roles(files: Files, inputs: Roles) -> None:
                     f"{table.where(both[0])} has two roles: {other} and {role}. Keep one; "
                     "a pattern or a file can leave a column out with `exclude`."
                 )
+
+
+def _role(files: Files, rule: Treatment | Outcome, key: str) -> Column:
+    column = files.column(rule.column, key, rule.source)
+    if rule.missing_values and rule.source is None:
+        blank_columns(column.table, [column.index], rule.missing_values)
+    return column
 
 
 def _columns(files: Files, names: str | tuple[str, ...] | None, key: str) -> list[Column]:
@@ -88,8 +96,8 @@ def load_cohort(data: Data, missing: Missing, base: Path) -> Cohort:
         raise InputError("`missing` is set both at the top level and under `data`, differently. Keep one.")
     data = data.absolute(base)
     files = Files(data)
-    treatment = files.column(data.treatment.column, "treatment", data.treatment.source)
-    outcome = files.column(data.outcome.column, "outcome", data.outcome.source)
+    treatment = _role(files, data.treatment, "treatment")
+    outcome = _role(files, data.outcome, "outcome")
     time = _beside_outcome(files, outcome, data.outcome.time, "time") if data.outcome.time else None
     competing = _competing_flags(files, outcome, data.outcome)
     covariates, exact = split_covariates(files, data)

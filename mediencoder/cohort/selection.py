@@ -107,9 +107,9 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
         _drop_or_refuse(np.isnan(outcome), response, "without an outcome", missing, ledger)
     if inputs.time:
         time, status = read_times(inputs, read, ledger)
+        ledger.count("values_missing", "time", (np.isnan(time) & ledger.kept).sum())
         _drop_or_refuse(np.isnan(time), inputs.time, "without a time", missing, ledger)
         _drop_or_refuse(np.isnan(status), inputs.competing or response, "without a competing flag", missing, ledger)
-        ledger.count("values_missing", "time", np.isnan(time).sum())
     weights = read_weights(inputs.weights, ledger) if inputs.weights else None
     drop_empty_samples(inputs.pieces["mediators"], missing, ledger)
     if missing.method != "impute":

@@ -52,11 +52,13 @@ class Located(Reading):
     """The file that holds the column, if the table doesn't. It is joined by id."""
     id: Name | None = None
     """The id column of `file`, where it is neither `data.id` nor the first."""
+    missing_values: Names = ()
+    """Further spellings of missing, such as 9 or -999: in `file`, or without it in this column alone."""
 
     @model_validator(mode="after")
     def _reading_needs_a_file(self) -> Self:
         for key, field in Located.model_fields.items():
-            if self.file is None and getattr(self, key) != field.default:
+            if self.file is None and key != "missing_values" and getattr(self, key) != field.default:
                 raise ValueError(f"{key} describes a file: give `file` too, or set it under `table`")
         return self
 

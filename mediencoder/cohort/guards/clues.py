@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from mediencoder.cohort.matrix.pieces import NARROW
 from mediencoder.cohort.roles.assigned import Roles
@@ -48,6 +49,11 @@ def correlation(values: np.ndarray, target: np.ndarray) -> np.ndarray:
     values, target = values - values.mean(axis=0, dtype=float), target - target.mean()
     sizes = np.sqrt(np.einsum("ij,ij->j", values, values) * (target @ target))
     return np.abs(target @ values) / np.maximum(sizes, 1e-300)
+
+
+def ranked(values: np.ndarray) -> np.ndarray:
+    """Ranks within each column, averaged over ties; NaN stays."""
+    return pd.DataFrame(values).rank().to_numpy().reshape(values.shape)
 
 
 def evenly(width: int, most: int) -> np.ndarray:

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.cohort.guards.clues import correlation, evenly
+from mediencoder.cohort.guards.clues import correlation, evenly, ranked
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.cohort.matrix.pieces import NARROW
 from mediencoder.cohort.roles.assigned import Roles
@@ -28,15 +27,8 @@ def _decides(cells: np.ndarray, target: np.ndarray) -> bool:
     return 1 < levels <= known.sum() / 8 and len(pairs) == levels and len(set(target[known])) > 1
 
 
-def _ranks(values: np.ndarray) -> np.ndarray:
-    return pd.Series(values).rank().to_numpy()
-
-
-def _is_nearly(values: np.ndarray, target: np.ndarray) -> bool:
-    """Whether the two all but agree, on any scale, or one is the other cut into groups."""
-    ranks = _ranks(values), _ranks(target)
-    if max(correlation(values[:, None], target), correlation(ranks[0][:, None], ranks[1])) > NEAR:
-        return True
+def _is_a_cut(*ranks: np.ndarray) -> bool:
+    """Whether one of two ranked columns is the other cut into groups."""
     coarse, fine = sorted(ranks, key=lambda each: len(np.unique(each)))
     sizes = np.unique(coarse, return_counts=True)[1]
     if len(sizes) > 5 or len(coarse) - sizes.max() < 10:
@@ -44,6 +36,14 @@ def _is_nearly(values: np.ndarray, target: np.ndarray) -> bool:
     # How well `fine` orders the groups, as a share of the best that their sizes allow: Somers' D for two groups.
     centred = coarse - coarse.mean()
     return bool(abs(centred @ fine) > _SEPARATION * (centred @ centred))
+
+
+def _nearly(values: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """A mask of the columns that all but agree with the target, on any scale or once one of the two is cut."""
+    ranks, wanted = ranked(values), ranked(target)
+    links = correlation(ranks, wanted)
+    cut = [link > 0.1 and _is_a_cut(column, wanted) for column, link in zip(ranks.T, links, strict=True)]
+    return (np.maximum(links, correlation(values, target)) > NEAR) | np.array(cut)
 
 
 def _screened(target: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ def _likeliest(block: Block, targets: dict[str, np.ndarray]) -> dict[str, np.nda
     """For each target, the columns that follow it most closely in a few rows. A million are read only once so."""
     screens = [_screened(target) for target in targets.values()]
     screened, links = block.take(np.concatenate(screens)), []
-    ranks = [_ranks(target[rows]) for target, rows in zip(targets.values(), screens, strict=True)]
+    ranks = [ranked(target[rows]) for target, rows in zip(targets.values(), screens, strict=True)]
     for slab in block.slabs():
         parts = np.split(screened.columns(slab), [len(screens[0])])
         links.append([correlation(values, target) for values, target in zip(parts, ranks, strict=True)])
@@ -100,7 +100,6 @@ def copied_columns(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
                     if _decides(piece.table.cells(j)[piece.rows], targets[name]):
                         column = piece.table.names[j]
                         exact = [other for other in exact if other.partition("=")[0] != column] + [column]
-            close = np.flatnonzero((links > 0.15) & (links <= EXACT)) if role == "mediators" else []
-            near = [block.names[likely[i]] for i in close if _is_nearly(values[:, i], target)]
-            near = [column for column in near if column.partition("=")[0] not in exact]
+            close = likely[_nearly(values, target) & (links <= EXACT)] if role == "mediators" else []
+            near = [block.names[j] for j in close if block.names[j].partition("=")[0] not in exact]
             yield from (_notice(role, name, found, found is exact) for found in (exact, near) if found)

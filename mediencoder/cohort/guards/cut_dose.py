@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.cohort.guards.clues import correlation, evenly, values_of
+from mediencoder.cohort.guards.clues import correlation, evenly, ranked, values_of
 from mediencoder.cohort.matrix.pieces import NARROW
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.errors import Notice
@@ -25,7 +24,7 @@ def hidden_dose(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
     ]
     given = np.column_stack([np.ones(cohort.n), cohort.exposure, *(block.columns() for block in narrow)])[rows]
     mediators = cohort.mediators.columns(evenly(cohort.mediators.shape[1], _MEDIATORS))
-    ranks = pd.DataFrame(np.column_stack([dose, cohort.outcome, mediators])[rows]).rank().to_numpy()
+    ranks = ranked(np.column_stack([dose, cohort.outcome, mediators])[rows])
     left = ranks - given @ np.linalg.lstsq(given, ranks, rcond=None)[0]
     scores = correlation(left[:, 1:], left[:, 0]) * np.sqrt(max(len(given) - given.shape[1], 1))
     if scores[0] > -ndtri(0.025) or scores[1:].max() > -ndtri(0.025 / mediators.shape[1]):

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from scipy.special import fdtrc
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.cohort.guards.clues import covariates, is_among, is_named, labels_of, values_of
+from mediencoder.cohort.guards.clues import covariates, is_among, is_named, labels_of, ranked, values_of
 from mediencoder.cohort.roles.answers import missing_codes
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.errors import Notice
@@ -71,16 +70,16 @@ def categories_as_numbers(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
     """A covariate of whole numbers that, by its name or by its effects, holds codes such as a site's."""
     numbers = [(column, values_of(column)) for column, is_category in covariates(inputs) if not is_category]
     exposure = cohort.dose.values if cohort.dose else cohort.treatment.astype(float)
-    targets = {"treatment": exposure, "outcome": cohort.outcome}
+    # Ranks keep a heavy tail from passing for a jump.
+    targets = {"treatment": ranked(exposure), "outcome": ranked(cohort.outcome)}
     for column, values in numbers:
         count = len(np.unique(values[~np.isnan(values)]))
         if not (2 < count <= cohort.n / 3 and _are_whole(values)) or column.name not in _in_use(cohort):
             continue
-        # Ranks keep a heavy tail from passing for a jump.
         jumping = [
             name
             for name, target in targets.items()
-            if count <= _MOST_CODES and _jumps(values, pd.Series(target).rank().to_numpy(), 2 * len(numbers))
+            if count <= _MOST_CODES and _jumps(values, target, 2 * len(numbers))
         ]
         if jumping or is_named(column, _CATEGORY):
             key = column.name if column.table.named else column.index
@@ -91,6 +90,18 @@ def categories_as_numbers(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
                 f"it isn't fully adjusted for: set `categorical: [{column.name}]`. In Python, make it categorical in "
                 f'a data frame: `covariates.astype({{{key!r}: "category"}})`.',
             )
+
+
+def codes_as_a_dose(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
+    """A treatment that became a dose only by having many values, and whose name suggests that they are codes."""
+    column, rule = inputs.treatment
+    named = is_named(column, rf"{_CATEGORY}|(.* )?(arm|group|type|class|code|id)")
+    if cohort.dose and rule.dose is None and named and _are_whole(cohort.dose.values):
+        yield Notice(
+            "numeric_categories",
+            f"{column.where} was read as a dose, but its name suggests that its whole numbers are codes. If they are, "
+            "list the levels to compare under `treated` and `control`. If they are amounts, set `dose: true`.",
+        )
 
 
 def _in_use(cohort: Cohort) -> set[str]:
@@ -106,10 +117,10 @@ def codes_for_missing(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
     for column in columns:
         if codes := missing_codes(values := values_of(column)):
             shown = [spelled(code) for code in codes]
+            key = "column" if is_among(column, [treatment, outcome]) else "columns"
             yield Notice(
                 "missing_codes",
                 f"{column.where} has {some(shown)} in {counted(np.isin(values, codes).sum(), 'row')}, far from its "
-                "other values, and that was read as an amount. If it is a code for missing, set the file's "
-                f"`missing_values: [{', '.join(shown)}]`, which applies to all its columns, or empty those cells; in "
-                "Python, make it NaN.",
+                "other values, and that was read as an amount. If it is a code for missing, write its role as "
+                f"`{{{key}: {column.name}, missing_values: [{', '.join(shown)}]}}`; in Python, make it NaN.",
             )

@@ -13,6 +13,7 @@ GUARDS: list[Callable[[Cohort, Roles], Iterator[Notice]]] = [
     repetition.units_within_strata,
     numbered.thin_levels,
     numbered.categories_as_numbers,
+    numbered.codes_as_a_dose,
     numbered.codes_for_missing,
     censoring.censored_time,
     censoring.event_without_time,

@@ -34,12 +34,12 @@ def _repeating(cohort: Cohort, groups: np.ndarray) -> np.ndarray:
     found, richest = np.zeros(n, bool), np.argsort(-surprise.mean(axis=0), kind="stable")
     for block in blocks:
         own = [j for j in richest if j in np.arange(codes.shape[1])[block[1]]][:6]
-        for start in range(len(own)):
+        for start in range(0, len(own), 1 if n < 20_000 else 3):
             order = np.lexsort(codes[:, np.roll(own, -start)[::-1]].T)
             one, other = order[1:], order[:-1]
             same = codes[one] == codes[other]
-            alike = (same[block].mean(axis=1) > 0.5) & ((same * surprise[one]).sum(axis=1) > 2 * np.log(n) + 1)
-            alike &= groups[one] != groups[other]
+            alike = np.flatnonzero((same[block].mean(axis=1) > 0.5) & (groups[one] != groups[other]))
+            alike = alike[(same[alike] * surprise[one[alike]]).sum(axis=1) > 2 * np.log(n) + 1]
             found[one[alike]] = found[other[alike]] = True
     return found
 
@@ -52,7 +52,7 @@ def _subject_column(inputs: Roles, groups: np.ndarray) -> tuple[Column, int] | N
         distinct = len(np.unique(pairs[:, 0]))
         # Numbers that restart in each cluster name no one twice.
         restarts = groups.max() + 1 < len(groups) and distinct <= 2 * np.bincount(groups).max()
-        if distinct >= 10 and len(pairs) > (1 + _SHARE) * distinct and not restarts:
+        if distinct >= max(10, len(groups) / 50) and len(pairs) > (1 + _SHARE) * distinct and not restarts:
             return column, distinct
     return None
 

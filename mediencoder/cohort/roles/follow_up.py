@@ -12,7 +12,7 @@ from mediencoder.cohort.roles.outcome import Response
 from mediencoder.errors import InputError
 from mediencoder.phrases import counted, some
 
-_CENSORING_NAME = re.compile(r"cens|cnsr|alive|surviv(ed|or)", re.IGNORECASE)
+_CENSORING_NAME = re.compile(r"(?<![a-z])(cens(or[a-z]*)?|cnsr|alive|living|survived|survivor)(?![a-z])", re.IGNORECASE)
 
 
 def _flags(column: Column, events: np.ndarray, response: Column, ledger: Ledger) -> np.ndarray:
@@ -31,10 +31,10 @@ def read_times(inputs: Roles, response: Response, ledger: Ledger) -> tuple[np.nd
     """Every row's time, and how its follow-up ended. Either is NaN where it is missing."""
     assert inputs.time
     column, rule = inputs.outcome
-    if not rule.event and _CENSORING_NAME.search(column.name):
+    if not rule.event and _CENSORING_NAME.search(f"{column.name} {response.event}"):
         raise InputError(
-            f"By its name, {column.where} may mark those who had no event. Say which value is the event, as in "
-            "`event: [0]`; in Python, pass 1 for the event, under another name."
+            f"By its name or labels, 1 in {column.where} may mark those who had no event. Say which value is the "
+            "event, as in `event: [0]`; in Python, pass 1 for the event, under another name."
         )
     time = inputs.time.numbers("Give the time from baseline as a number, such as days.")
     if len(negative := ledger.ids[(time < 0) & ledger.kept]):

@@ -28,6 +28,8 @@ class Response:
     """A mask of the rows whose level is in no list."""
     competing: np.ndarray
     """A mask of the rows whose level is listed as competing. Their value is 0."""
+    event: str = ""
+    """The levels that count as 1, where they have names."""
 
 
 def _ask_for_event(column: Column, levels: list[str], fault: str, rule: Outcome) -> str:
@@ -92,7 +94,7 @@ def read_outcome(column: Column, rule: Outcome, declared: bool, ledger: Ledger) 
     if coded := _as_levels(column, rule, ledger):
         codes, (no, yes) = coded
         values = np.where(codes < 0, np.nan, codes == 1)
-        return Response(values, f"binary: 1 is {yes}; 0 is {no}", codes == UNLISTED, codes == 2)
+        return Response(values, f"binary: 1 is {yes}; 0 is {no}", codes == UNLISTED, codes == 2, yes)
     values = column.numbers()
     binary, nobody = np.isin(values[~np.isnan(values)], (0, 1)).all(), np.zeros(len(values), bool)
     if not binary:

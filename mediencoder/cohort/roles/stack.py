@@ -62,12 +62,13 @@ def _check_alike(inputs: Roles, rows: np.ndarray, labels: list[str], column: Col
     response = inputs.outcome[0]
     parts.append(response.table.values[response.rows[rows.ravel()], response.index][:, None])
     values = np.hstack(parts).reshape(*rows.shape, -1)
+    enough = np.clip(5 / np.sqrt(rows.shape[1]), 0.25, 0.6)
     for copy, label in zip(values[1:], labels[1:], strict=True):
         same = (copy == values[0]).mean(axis=0)
         by_chance = np.mean([(np.roll(copy, step, axis=0) == values[0]).mean(axis=0) for step in (1, 2, 7)], axis=0)
         telling = (by_chance < 0.9) & ~np.isnan(copy).all(axis=0)
         # Some column is all but complete in any real study, and imputation leaves its values as they are.
-        if telling.any() and ((same - by_chance)[telling] / (1 - by_chance[telling])).max() < 0.6:
+        if telling.any() and ((same - by_chance)[telling] / (1 - by_chance[telling])).max() < enough:
             raise InputError(
                 f"The copies {labels[0]!r} and {label!r} of {column.where} seem to hold different subjects: row by "
                 "row, their values disagree. Every copy must hold the same ones. If only their order differs, name "

@@ -94,9 +94,18 @@ def test_censoring_is_seen_by_name_by_status_or_by_a_heap(study, as_arrays, as_f
     assert not as_arrays(outcome=study.t.rename("reaction_time")).notices
 
 
-@pytest.mark.parametrize("role", ["treatment", "outcome", "covariates"])
-def test_a_code_for_missing_among_amounts_is_named(study, as_arrays, said, role):
-    assert "'999' in 4 rows" in said(as_arrays(**{role: study.amount.mask(study.index < 4, 999)}), "missing_codes")
+@pytest.mark.parametrize(("role", "key"), [("treatment", "column"), ("outcome", "column"), ("covariates", "columns")])
+def test_a_code_for_missing_among_amounts_is_named(study, as_file, said, role, key):
+    table = study.assign(amount=study.amount.mask(study.index < 4, 999))
+    message = said(as_file(table, **{role: "amount"}), "missing_codes")
+    assert "'999' in 4 rows" in message
+    assert f"{{{key}: amount, missing_values: [999]}}" in message
+    assert as_file(table, missing="drop", **{role: {key: "amount", "missing_values": [999]}}).n == 116
+
+
+def test_many_numbered_groups_are_no_silent_dose(study, as_arrays):
+    assert codes(as_arrays(treatment=study.g.rename("study_arm"))) == {"numeric_categories"}
+    assert not as_arrays(treatment=study.g.rename("study_arm"), dose=True).notices
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -33,6 +33,8 @@ def test_other_labels_are_shown_and_never_guessed(study, labelled):
     cohort = labelled("y", study.d, {0: "Well", 1: "Dead"})
     assert list(cohort.outcome) == list(study.d)
     assert "1 is Dead" in describe(cohort)
+    with pytest.raises(InputError, match="may mark those who had no event"):
+        labelled("y", study.d, {0: "Dead", 1: "Alive"}, outcome={"column": "y", "time": "t", "horizon": 5})
 
 
 def test_a_label_for_no_answer_is_missing(study, labelled, said):
