@@ -32,7 +32,7 @@ def _is_names(value: Any, n: int) -> bool:
 
 def _number(value: Any, name: str, rule: str, low: float = -math.inf, high: float = math.inf) -> float | None:
     if value is not None and (
-        isinstance(value, bool) or not (isinstance(value, Real) and low < value < high and value)
+        isinstance(value, bool) or not (isinstance(value, Real) and low < float(value) < high and value)
     ):
         raise InputError(f"{name} must {rule}, and is {value!r}.")
     return None if value is None else float(value)
@@ -142,6 +142,7 @@ def cohort_from_arrays(
     check_roles(tables, rows)
 
     given, ledger = Arguments(tables, rows), Ledger.opened(as_ids(range(n)) if ids is None else ids)
+    ledger.notices += [notice for table in tables.values() for notice in table.notices]
     kind = getattr(outcome, "dtype", None)
     inputs = Roles(
         treatment=(given.vector("treatment"), treatment_rule),

@@ -1,5 +1,6 @@
 """From the `data` section of a config to a Cohort."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,18 +18,23 @@ from mediencoder.config.files import Source, as_listed
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
 from mediencoder.io.cells import level_key
+from mediencoder.text import printable
 
 
 def _check_roles(files: Files, inputs: Roles) -> None:
     """Refuse a column in two roles. Subgroups, clusters, sets and weights may also be covariates."""
-    single = {
+    single: dict[str, Sequence[Column | None]] = {
         "the treatment": [inputs.treatment[0]],
         "the outcome": [inputs.outcome[0]],
         "the time": [inputs.time],
         "the competing events": [inputs.competing],
         "the imputations": [inputs.imputations],
     }
-    design = {"the clusters": inputs.clusters, "the matched sets": inputs.matched, "the weights": [inputs.weights]}
+    design: dict[str, Sequence[Column | None]] = {
+        "the clusters": inputs.clusters,
+        "the matched sets": inputs.matched,
+        "the weights": [inputs.weights],
+    }
     listed = [(role, column) for role, columns in (single | design).items() for column in columns if column]
     uses = [(role, column.table, np.array([column.index])) for role, column in listed]
     uses += [("a subgroup", column.table, np.array([column.index])) for column, _ in inputs.subgroups]
@@ -82,16 +88,7 @@ def _mediators(files: Files, data: Data) -> list[Piece]:
     return block(data.mediators)
 
 
-def load_cohort(data: Data, missing: Missing, base: Path) -> Cohort:
-    """Read, join and clean the files that `data` names.
-
-    Parameters
-    ----------
-    missing
-        What to do about missing values, unless `data.missing` says.
-    base
-        The folder that relative paths start from.
-    """
+def _load(data: Data, missing: Missing, base: Path) -> Cohort:
     if data.missing is not None and missing not in (Missing(), data.missing):
         raise InputError("`missing` is set both at the top level and under `data`, differently. Keep one.")
     data = data.absolute(base)
@@ -129,3 +126,21 @@ def load_cohort(data: Data, missing: Missing, base: Path) -> Cohort:
     )
     _check_roles(files, inputs)
     return assemble(inputs, data.missing or missing, files.ledger)
+
+
+def load_cohort(data: Data, missing: Missing, base: Path) -> Cohort:
+    """Read, join and clean the files that `data` names.
+
+    Parameters
+    ----------
+    missing
+        What to do about missing values, unless `data.missing` says.
+    base
+        The folder that relative paths start from.
+    """
+    try:
+        return _load(data, missing, base)
+    except InputError as error:
+        # A message quotes names and levels from the files, and ends up on a terminal.
+        error.args = ("\n".join(map(printable, str(error).split("\n"))),)
+        raise

@@ -2,13 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from mediencoder.config.base import Section
 from mediencoder.config.files import Name, Names, Reading, Shorthand, Source, TableFile, as_listed
 from mediencoder.config.missing import Missing
+
+_File = TypeVar("_File", bound=Reading)
 
 
 class Role(Shorthand):
@@ -209,7 +211,7 @@ class Data(Section):
     def absolute(self, base: Path) -> "Data":
         """The same section with every path made absolute, relative ones being taken from `base`."""
 
-        def moved(entry: Reading) -> Reading:
+        def moved(entry: _File) -> _File:
             paths = {key: path for key in ("file", "ids", "names") if (path := getattr(entry, key, None))}
             return entry.model_copy(
                 update={key: os.path.abspath(base / os.path.expanduser(path)) for key, path in paths.items()}

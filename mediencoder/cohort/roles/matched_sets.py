@@ -41,7 +41,7 @@ def keep_informative(
     """Drop the sets whose exposure doesn't vary. `rows` is (copies, subjects); the other arrays cover every row."""
     sets, where = read_labels(columns, rows[0], "matched set"), named(columns)
     _refuse_matching_on_outcome(outcome[rows[0]], sets, where)
-    informative = varies(exposure[rows].T, sets).any(axis=1)
+    informative = varies(exposure[rows].T, sets).max(axis=1)
     if informative.sum() < 2:
         alone = " Every row is a set of its own." if sets.max() + 1 == len(sets) else ""
         raise InputError(

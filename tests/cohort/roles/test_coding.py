@@ -55,6 +55,12 @@ def test_no_answer_never_counts_as_no(study, as_file, word):
     assert list(as_file(table, treatment={"column": "state", "treated": "1:Recurred"}).treatment) == list(study.d[24:])
 
 
+def test_a_marker_of_missing_is_reported_in_python_too(study, as_arrays, said):
+    cohort = as_arrays(outcome=study.y.astype(object).mask(study.index < 3, "[Not Available]"))
+    assert cohort.n == 117
+    assert "[Not Available]" in said(cohort, "missing_markers")
+
+
 def test_a_listed_level_is_an_answer(study, as_file):
     table = study.assign(state=np.resize(["took", "Refused", "unfit"], len(study)))
     assert as_file(table, outcome={"column": "state", "event": "Refused"}).outcome.sum() == 40
@@ -142,3 +148,9 @@ def test_check_prints_names_as_text(study, as_arrays):
     text = describe(as_arrays(**columns, covariates=table[["x" + name]], mediators=None, layers=layers))
     assert text.replace("\n", "").isprintable()
     assert r"x\x1b[2J" in text
+
+
+def test_errors_quote_names_as_text(study, as_file):
+    with pytest.raises(InputError, match="event") as caught:
+        as_file(study.assign(y=np.where(study.d, "well", "z\x1b[2J")))
+    assert str(caught.value).isprintable()
