@@ -40,9 +40,7 @@ class Export:
             owned = {}
             for owner in sorted({fold.owner for fold in folds}):
                 one = codes[split][owner]
-                # Only the first split's encoders are part of a result.
-                kept = {"trials": [astuple(t) for t in one.trials], "encoders": {} if split else one.encoders}
-                owned[str(owner)] = vars(one) | kept | {"checkpoint": None}
+                owned[str(owner)] = vars(one) | {"trials": list(map(astuple, one.trials)), "checkpoint": None}
                 if one.checkpoint:
                     self.checkpoints[f"{name}_fold_{owner + 1}".lstrip("_")] = one.checkpoint
             stage["splits"].append({"rows": _rows(folds), "owners": [fold.owner for fold in folds], "codes": owned})

@@ -1,6 +1,6 @@
 """What the pipeline returns. It holds arrays alone, so reading it needs no torch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -34,7 +34,11 @@ class FoldCodes:
     encoders: Tree
     """`{"covariates": state, "mediators": state}` as arrays; a block that is its own code has no entry."""
     variance_kept: dict[str, float]
-    """Per block, the share of the encoder input's variance that a linear map recovers from the code, held out."""
+    """Per block, the share of the encoder input's variance that a linear map recovers from the code in the
+    scored rows. Under `BLOCK_recovered` and `BLOCK_recoverable`, what a smooth decoder does from the code, and from
+    a code that needs no training."""
+    shapes: dict[str, list[tuple[int, str, float, bool, bool]]] = field(default_factory=dict)
+    """Per block, each shape's width, decoder and share of variance left, and whether it was trained and chosen."""
     trials: tuple[Trial, ...] = ()
     """Empty for a stage 1 without λ."""
     lambdas: tuple[float, ...] | None = None
@@ -68,6 +72,8 @@ class Reduction:
     axes: np.ndarray | None
     """(columns, components), orthogonal; None where the block is not compressed."""
     variance_kept: float
+    noise: float = 0.0
+    """The SD of the noise in one score, in the scores' units; 0 where the block is not compressed."""
 
 
 @dataclass(frozen=True)
@@ -78,3 +84,14 @@ class Fit:
     mediators: Reduction
     splits: tuple[SplitFit, ...]
     estimates: Estimates
+
+
+def chosen_shapes(shapes: dict[str, list[tuple[int, str, float, bool, bool]]]) -> dict[str, int | str]:
+    """The width and decoder that were chosen for each block, as `mediator_width` and the like."""
+    return {
+        f"{block[:-1]}_{key}": value
+        for block, options in shapes.items()
+        for width, decoder, _, _, chosen in options
+        if chosen
+        for key, value in dict[str, int | str](width=width, decoding=decoder).items()
+    }

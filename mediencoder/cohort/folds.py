@@ -68,6 +68,9 @@ def split(cohort: Cohort, settings: Folds, rng: np.random.Generator) -> list[Fol
     parts = [np.flatnonzero(part == k) for k in range(settings.count)]
     if settings.scheme == "rotation":
         folds = [Fold(parts[a], parts[b], parts[c], parts[d], owner=a) for a, b, c, d in ROTATION]
+    elif settings.scheme == "leave_one_out":
+        shared = hold_out(cohort, np.arange(cohort.n), settings.validation, rng)
+        folds = [Fold(*shared, np.flatnonzero(part != k), rows, owner=0) for k, rows in enumerate(parts)]
     else:
         others = [np.flatnonzero(part != k) for k in range(settings.count)]
         folds = [

@@ -14,10 +14,11 @@ class Folds(Section):
 
     count: Annotated[int, Field(ge=2, le=20)] = 4
     """Number of folds."""
-    scheme: Literal["pooled", "rotation"] = "pooled"
-    """`pooled` fits everything on all other folds; `rotation` is the published rotation of four quarters."""
+    scheme: Literal["leave_one_out", "pooled", "rotation"] = "leave_one_out"
+    """`leave_one_out` shares one stage 1 among the folds; `pooled` fits everything on all other folds; `rotation` is
+    the published rotation of four quarters."""
     validation: Share = 0.2
-    """Share of a network's own rows that is held back to stop it and, when pooled, to choose λ."""
+    """Share of a network's own rows that is held back to stop it and, outside the rotation, to choose λ."""
 
     @model_validator(mode="after")
     def _rotation_has_four(self) -> "Folds":

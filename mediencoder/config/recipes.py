@@ -19,6 +19,7 @@ _PUBLISHED_TRAINING = {
     "optimizer": "adam",
     "learning_rate": 1e-3,
     "weight_decay": 1e-3,
+    "beta2": 0.999,
     "schedule": "halving",
     "halve_every": 30,
     "epochs": 300,
@@ -36,6 +37,9 @@ RECIPES: dict[str, dict[str, Any]] = {
         "spectral": {"enabled": False},
         "representation": {
             "input": "columns",
+            "covariate_width": 7,
+            "mediator_width": 7,
+            "decoding": "perceptron",
             "hidden": [300, 200],
             "activation": "relu",
             "skip": False,
@@ -83,4 +87,7 @@ METHODS: dict[str, dict[str, Any]] = {
 def with_recipe(values: Mapping[str, Any]) -> dict[str, Any]:
     """Every key's value: the defaults, then the named recipe, then `values`. Nothing is validated yet."""
     recipe = RECIPES.get(str(values.get("recipe", "default")), {})
-    return merged(merged(Settings().model_dump(), recipe), values)
+    defaults, stage = Settings().model_dump(), values.get("representation")
+    if isinstance(stage, Mapping) and (stage.get("custom") is not None or stage.get("method") == "imavae"):
+        defaults["folds"]["scheme"] = "pooled"  # these read the outcome, so each fold needs a stage 1 of its own
+    return merged(merged(defaults, recipe), values)

@@ -22,16 +22,20 @@ class Representation(Section):
     """Your subclass of `mediencoder.modules.CoupledAutoencoder`, to train in its place."""
     input: Literal["scores", "columns"] = "scores"
     """What encoders read: the principal scores or the columns themselves."""
-    covariate_width: PositiveInt | Share = 7
-    """Width of the covariate code; below 1, as many principal components as explain that share of variance."""
-    mediator_width: PositiveInt | Share = 7
+    covariate_width: PositiveInt | Share | None = None
+    """Width of the covariate code; below 1, as many principal components as explain that share of variance. By
+    default it is searched, up to 8, and is 7 where there is no search: without scores, or for a baseline."""
+    mediator_width: PositiveInt | Share | None = None
     """Width of the mediator code, likewise."""
+    decoding: Literal["additive", "free", "perceptron"] | None = None
+    """The built-in decoder of principal scores: a sum of curves in single dimensions, or any smooth function; by
+    default the better. `perceptron` mirrors the encoder, and trains from the start with no search of shapes."""
     hidden: tuple[PositiveInt, ...] = (32,)
-    """Hidden widths of the built-in encoders; decoders take the reverse."""
+    """Hidden widths of the built-in encoders; `perceptron` decoders take the reverse."""
     activation: Activation = "silu"
     """Activation of the built-in networks."""
     skip: bool = True
-    """Add a linear path that starts as the identity, so that training starts at PCA."""
+    """Add a linear path, so that training starts from the principal scores."""
     cross_hidden: tuple[PositiveInt, ...] = (16,)
     """Hidden widths of the cross-factor network. Keep it smaller than the encoders."""
     lambdas: Annotated[tuple[Lambda, ...], Field(min_length=1)] = (
@@ -48,8 +52,17 @@ class Representation(Section):
     """Weight of the reconstruction term in `imavae`."""
     imavae_beta: NonNegativeFloat = 1.0
     """Weight of the evidence lower bound in `imavae`."""
-    training: Training = Training()
-    """How the autoencoders are optimised."""
+    training: Training = Training(
+        learning_rate=0.03,
+        weight_decay=0,
+        beta2=0.99,
+        schedule="triangle",
+        epochs=25,
+        steps_per_epoch=10,
+        batch_size=128,
+    )
+    """How the autoencoders are optimised. After a search of shapes each λ gets 12% of the epochs, at a tenth of the
+    rate. Your own networks and modules get the epochs of both at each λ, at a third of the rate."""
 
     @model_validator(mode="after")
     def _module_is_used(self) -> "Representation":

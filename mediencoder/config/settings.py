@@ -64,9 +64,12 @@ class Settings(Section):
     bootstrap: Bootstrap = Bootstrap()
 
     @model_validator(mode="after")
-    def _has_work(self) -> "Settings":
+    def _agree(self) -> "Settings":
         if self.until and self.codes:
             raise ValueError("until: codes stops where codes starts, which leaves nothing to do; give one of them")
+        stage = self.representation
+        if self.folds.scheme == "leave_one_out" and (stage.custom is not None or stage.method == "imavae"):
+            raise ValueError("imavae and representation.custom read the outcome, so they need folds.scheme: pooled")
         if self.codes and self.bootstrap.resamples:
             raise ValueError("the bootstrap trains stage 1 again on each resample; leave out codes, or the bootstrap")
         return self

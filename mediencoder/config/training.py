@@ -16,11 +16,13 @@ class Training(Section):
     optimizer: Literal["adam", "adamw"] = "adamw"
     """`adam` adds the weight decay to the gradient; `adamw` decouples it."""
     learning_rate: PositiveFloat = 1e-2
-    """The starting rate, or the peak of a one-cycle schedule."""
+    """The starting rate, or the peak of a `one_cycle` or `triangle`."""
     weight_decay: NonNegativeFloat = 1e-2
     """Weight decay."""
-    schedule: Literal["one_cycle", "halving", "constant"] = "one_cycle"
-    """How the rate changes."""
+    beta2: Annotated[float, Field(ge=0, lt=1)] = 0.999
+    """Decay of Adam's mean of squared gradients."""
+    schedule: Literal["one_cycle", "triangle", "halving", "constant"] = "one_cycle"
+    """How the rate changes. `triangle` rises in a line for the first 15% of steps, and falls in one."""
     halve_every: PositiveInt = 30
     """Epochs between halvings, for the `halving` schedule."""
     epochs: PositiveInt = 3

@@ -43,7 +43,7 @@ class StackedMLP(nn.Module):
     ) -> None:
         super().__init__()
         self.activation = ACTIVATIONS[activation]
-        first = [inputs] * len(generators) if isinstance(inputs, int) else list(inputs)
+        first = list(inputs) if isinstance(inputs, Sequence) else [inputs] * len(generators)
         self.layers = nn.ModuleList()
         for depth, (fan_in, fan_out) in enumerate(itertools.pairwise([max(*first, 1), *widths])):
             used = first if depth == 0 else [fan_in] * len(generators)

@@ -1,12 +1,13 @@
 """One block's encoder and decoder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mediencoder.nn.smooth import SmoothDecoder
 from mediencoder.nn.stacked import StackedMLP
 from mediencoder.representation.architectures import Shape, network
 from mediencoder.training.batch import Batch
@@ -29,6 +30,8 @@ class BlockNetwork(nn.Module):
         The user's own, or None.
     variational
         Whether the encoder gives a log variance beside each mean.
+    units
+        Smooth steps of the built-in decoder; None makes it a perceptron.
     """
 
     def __init__(
@@ -41,6 +44,7 @@ class BlockNetwork(nn.Module):
         encoder: Any = None,
         decoder: Any = None,
         variational: bool = False,
+        units: int | None = None,
     ) -> None:
         super().__init__()
         self.width, self.outputs = inputs and (width or inputs), outputs
@@ -48,7 +52,10 @@ class BlockNetwork(nn.Module):
         self.decoder: nn.Module | None = None
         if inputs and width:
             self.encoder = network("encoder", encoder, (inputs, width * (1 + variational)), shape, generators)
-            self.decoder = network("decoder", decoder, (width, outputs), shape, generators)
+            if units and decoder is None:
+                self.decoder = SmoothDecoder(len(generators), width, units, outputs)
+            else:
+                self.decoder = network("decoder", decoder, (width, outputs), shape, generators)
 
     def forward(self, inputs: Tensor) -> Tensor:
         return inputs if self.encoder is None else self.encoder(inputs)
@@ -64,3 +71,15 @@ class BlockNetwork(nn.Module):
         if axes is not None and isinstance(self.encoder, StackedMLP) and self.encoder.skip is not None:
             with torch.no_grad():
                 self.encoder.skip.zero_()[:, : len(axes), : self.width] = torch.from_numpy(axes[:, : self.width])
+
+    def start_from(self, state: Mapping[str, np.ndarray], axes: np.ndarray | None) -> None:
+        """Give every member of the built-in networks one start. With `axes`, the encoder reads columns for scores."""
+        takes = {
+            "encoder": isinstance(self.encoder, StackedMLP) and self.encoder.skip is not None,
+            "decoder": isinstance(self.decoder, SmoothDecoder),
+        }
+        own = self.state_dict()
+        for name, values in state.items():
+            if takes[name.partition(".")[0]]:
+                first = axes is not None and name in ("encoder.skip", "encoder.layers.0.weight")
+                own[name].copy_(torch.tensor(axes @ values if first else values))

@@ -12,12 +12,14 @@ from mediencoder.cohort.folds import Fold
 from mediencoder.config.search import Search
 from mediencoder.execution.units import Runner, Tree
 from mediencoder.execution.workers import one_thread
-from mediencoder.fit import FoldCodes
+from mediencoder.fit import FoldCodes, chosen_shapes
 from mediencoder.representation.alternatives import encode_without_lambda
 from mediencoder.representation.arrangement import Plan
-from mediencoder.representation.coupling import Point, encode_coupled, has_lambda
+from mediencoder.representation.coupling import Point, encode_coupled, has_lambda, pretrains
 from mediencoder.representation.lambda_search import PARAMETERS, LambdaSearch, Pruning
-from mediencoder.representation.reduced import Blocks, Side
+from mediencoder.representation.quality import shares_kept
+from mediencoder.representation.reduced import Blocks
+from mediencoder.representation.shapes import choose_shape
 from mediencoder.training.board import Board
 from mediencoder.training.fold_data import Member, seed_of
 
@@ -26,6 +28,8 @@ Criterion = Callable[[Sequence[Member], Sequence[np.ndarray]], list[float]]
 """Rates each member's joined codes, (n, widths); smaller is better. It is all that the search sees of the outcome."""
 Key = tuple[int, int]
 """A split, and the fold in it that owns a stage 1."""
+Starts = Mapping[int, Mapping[str, Tree]]
+"""By split and block, what the search of shapes found."""
 
 
 @dataclass(frozen=True)
@@ -59,18 +63,41 @@ def learn_codes(
     owners = {(split, fold.owner): folds[fold.owner] for split, folds in splits.items() for fold in folds}
     if any(np.isin(fold.score, owners[k, fold.owner].train).any() for k, folds in splits.items() for fold in folds):
         blocks = replace(blocks, outcome=None)
-    work = functools.partial(_train_unit, blocks, criterion, replace(plan, storage=None, search=Search()))
+    portable = replace(plan, storage=None, search=Search())
+    starts = _starts(blocks, splits, portable, runner)
+    work = functools.partial(_train_unit, blocks, criterion, portable, starts)
 
     def train(label: str, candidates: Sequence[_Candidate], size: int) -> list[Tree]:
         units = _units(candidates, size, plan.name)
         return [found for result in runner.map(label, work, units).values() for found in result["candidates"]]
 
     if has_lambda(blocks, plan.stage):
-        best = _search(owners, plan, train)
+        best = _search(owners, plan, starts, train)
     else:
         found = train("Learning codes", [_Candidate(key, fold) for key, fold in owners.items()], UNIT_SIZE)
         best = {key: FoldCodes(**result["codes"]) for key, result in zip(owners, found, strict=True)}
     return {split: tuple(best[split, fold.owner] for fold in folds) for split, folds in splits.items()}
+
+
+def _starts(blocks: Blocks, splits: Mapping[int, Sequence[Fold]], plan: Plan, runner: Runner) -> Starts:
+    """Search the shape of each block that has one to choose, once for each split."""
+    units = {
+        f"split{split + 1}-shape-{plan.name}{side.name}": (split, side.name, folds[0])
+        for split, folds in splits.items()
+        for side in blocks.sides
+        if side.shaped
+    }
+    found = runner.map("Choosing shapes", functools.partial(_shape_unit, blocks, plan), units) if units else {}
+    return {split: {block: found[name] for name, (k, block, _) in units.items() if k == split} for split in splits}
+
+
+def _shape_unit(blocks: Blocks, plan: Plan, unit: tuple[int, str, Fold]) -> Tree:
+    split, block, fold = unit
+    name, seed = f"the autoencoder of the {block} (split {split + 1})", seed_of(plan.seed, "shapes", split, block)
+    board = plan.board.at(plan.name) if plan.board and not split else None
+    with one_thread():
+        member = Member(name, fold.train, fold.validate, seed, board)
+        return choose_shape(getattr(blocks, block), member, plan.stage, plan.trainer, pretrains(blocks, plan.stage))
 
 
 def _units(candidates: Sequence[_Candidate], size: int, name: str) -> dict[str, Sequence[_Candidate]]:
@@ -85,13 +112,21 @@ def _units(candidates: Sequence[_Candidate], size: int, name: str) -> dict[str, 
 
 
 def _search(
-    owners: Mapping[Key, Fold], plan: Plan, train: Callable[[str, Sequence[_Candidate], int], list[Tree]]
+    owners: Mapping[Key, Fold],
+    plan: Plan,
+    starts: Starts,
+    train: Callable[[str, Sequence[_Candidate], int], list[Tree]],
 ) -> dict[Key, FoldCodes]:
-    searches = {}
+    searches, shapes = (
+        {},
+        {split: chosen_shapes({b: s["errors"] for b, s in starts[split].items()}) for split in starts},
+    )
     for split, owner in owners:
         seed = int(np.random.default_rng(seed_of(plan.seed, "search", split, owner)).integers(2**31))
         name, storage = f"{plan.name}fold_{owner + 1}", None if split else plan.storage
-        searches[split, owner] = LambdaSearch(plan.stage.lambdas, plan.search, seed, name + plan.suffix, storage)
+        searches[split, owner] = LambdaSearch(
+            plan.stage.lambdas, plan.search, seed, name + plan.suffix, storage, shapes[split]
+        )
     first = next(iter(searches.values()))
     size = 1 if first.in_turn else UNIT_SIZE
     kept: dict[Key, tuple[int, Tree]] = {}
@@ -107,7 +142,7 @@ def _search(
             if "codes" in found and search.best == candidate.number:
                 kept[candidate.key] = candidate.number, found["codes"]
             if board := candidate.board(plan):
-                _draw_trial(board, candidate, found)
+                _draw_trial(board, candidate, found, shapes[candidate.key[0]])
     # A storage holds no weights, so a best trial from before a restart is read from its unit or trained again.
     lost = [
         _Candidate(key, owners[key], search.best, search.finished[search.best].lambdas)
@@ -126,22 +161,23 @@ def _search(
     }
 
 
-def _draw_trial(board: Board, candidate: _Candidate, found: Tree) -> None:
+def _draw_trial(board: Board, candidate: _Candidate, found: Tree, shapes: Tree) -> None:
     if board.prefix:
         board.scalars(0, {"criterion": found["criterion"]})
     else:
         weights = {f"lambda_{name}": value for name, value in zip(PARAMETERS, candidate.point or (), strict=True)}
-        board.trial(weights | {"pruned": found["pruned"]}, {"criterion": found["criterion"]})
+        board.trial(weights | shapes | {"pruned": found["pruned"]}, {"criterion": found["criterion"]})
 
 
-def _train_unit(blocks: Blocks, criterion: Criterion, plan: Plan, unit: Sequence[_Candidate]) -> Tree:
+def _train_unit(blocks: Blocks, criterion: Criterion, plan: Plan, starts: Starts, unit: Sequence[_Candidate]) -> Tree:
+    start = starts[unit[0].key[0]]
     members, points = [candidate.member(plan) for candidate in unit], [c.point for c in unit if c.point]
     results: list[Tree] = [{"criterion": 0.0, "reports": [], "pruned": False} for _ in unit]
     with one_thread():
         if points:
             pruning = unit[0].pruning
             give_up = pruning and functools.partial(_give_up, pruning.trial(), criterion, members[0], results[0])
-            coded = encode_coupled(blocks, members, points, plan.stage, plan.trainer, give_up)
+            coded = encode_coupled(blocks, members, points, plan.stage, plan.trainer, start, give_up)
             if results[0]["pruned"]:
                 return {"candidates": results}
             criteria = criterion(members, [np.hstack(list(one.codes.values())) for one in coded])
@@ -152,12 +188,16 @@ def _train_unit(blocks: Blocks, criterion: Criterion, plan: Plan, unit: Sequence
         for key in {candidate.key for candidate in unit}:
             best = min((i for i, one in enumerate(unit) if one.key == key), key=lambda i: results[i]["criterion"])
             codes, fold = coded[best].codes, unit[best].fold
+            kept: dict[str, float] = {}
+            for side in blocks.sides if key[0] == 0 else ():  # only the first split's are reported
+                kept |= shares_kept(side, codes[side.name], fold, start.get(side.name, {}).get("reference"))
             results[best]["codes"] = {
                 "covariate_code": codes["covariates"],
                 "mediator_code": codes["mediators"],
                 "encoders": coded[best].encoders,
                 "checkpoint": _storable(coded[best].checkpoint) if key[0] == 0 and plan.board else None,
-                "variance_kept": {side.name: _variance_kept(side, codes[side.name], fold) for side in blocks.sides},
+                "variance_kept": kept,
+                "shapes": {block: found["errors"] for block, found in start.items()},
             }
     return {"candidates": results}
 
@@ -181,13 +221,3 @@ def _give_up(trial: Any, criterion: Criterion, member: Member, result: Tree, cod
     trial.report(result["criterion"], epochs)
     result["pruned"] = bool(trial.should_prune())
     return result["pruned"]
-
-
-def _variance_kept(side: Side, code: np.ndarray, fold: Fold) -> float:
-    values = side.reduction.scores
-    if values.shape[1] == 0:
-        return 1.0
-    design = np.column_stack([np.ones(len(code)), code])
-    held = values[fold.score]
-    left = held - design[fold.score] @ (np.linalg.pinv(design[fold.train], 1e-6) @ values[fold.train])
-    return float(np.clip(1 - np.square(left).sum() / np.square(held - values[fold.train].mean(0)).sum(), 0, 1))

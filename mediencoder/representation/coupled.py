@@ -36,6 +36,8 @@ class CoupledAutoencoder(LossModule):
         Any callable `(in_features, out_features) -> nn.Module`, in place of the built-in perceptron.
     targets
         Features that each decoder rebuilds, where batches carry targets other than the inputs.
+    smooth_units
+        For each block, the size of a decoder that a fit starts in closed form. None gives a perceptron.
     training
         The optimiser and schedule, as keys of `representation.training`. The Trainer decides how long it trains.
     seeds
@@ -70,6 +72,7 @@ class CoupledAutoencoder(LossModule):
         covariate_decoder: Any = None,
         mediator_decoder: Any = None,
         targets: Sequence[int] | None = None,
+        smooth_units: Sequence[int | None] = (None, None),
         training: Training | Mapping[str, Any] | None = None,
         seeds: Seeds | None = None,
     ) -> None:
@@ -81,12 +84,17 @@ class CoupledAutoencoder(LossModule):
             raise InputError(f"lambdas must be three weights of at least 0, but {lambdas!r} was given.")
         self.register_buffer("lambdas", weights.view(-1, 3).T.squeeze(1), persistent=False)
         self.normalise, self.exposures, shape = normalise, exposures, Shape(hidden, activation, skip)
-        first, second = targets or (covariate_features, mediator_features)
-        self.covariates = BlockNetwork(
-            covariate_features, covariate_width, first, shape, self.generators(2), covariate_encoder, covariate_decoder
-        )
-        self.mediators = BlockNetwork(
-            mediator_features, mediator_width, second, shape, self.generators(3), mediator_encoder, mediator_decoder
+        outputs = targets or (covariate_features, mediator_features)
+        self.covariates, self.mediators = (
+            BlockNetwork(
+                inputs, width, outputs[k], shape, self.generators(2 + k), encoder, decoder, units=smooth_units[k]
+            )
+            for k, (inputs, width, (encoder, decoder)) in enumerate(
+                [
+                    (covariate_features, covariate_width, (covariate_encoder, covariate_decoder)),
+                    (mediator_features, mediator_width, (mediator_encoder, mediator_decoder)),
+                ]
+            )
         )
         widths = [*cross_hidden, self.mediators.width]
         self.cross = StackedMLP(self.generators(4), int(exposures + self.covariates.width), widths, activation)

@@ -1,7 +1,8 @@
 """Training the coupled autoencoder, or the user's subclass of it, at several λ."""
 
 import functools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import torch
 
 from mediencoder.config.parts import factory, plain
 from mediencoder.config.representation import Representation
-from mediencoder.config.training import Trainer
+from mediencoder.config.training import Trainer, Training
 from mediencoder.errors import FitError, InputError
+from mediencoder.execution.units import Tree
 from mediencoder.fit import OWN_FORWARD
 from mediencoder.nn.stacked import member_state
 from mediencoder.representation.alternatives import Coded
@@ -22,6 +24,8 @@ from mediencoder.training.trainer import stacks, train
 
 STACKED_WEIGHTS = 200_000
 """Above about this many weights arithmetic outweighs overhead, and a member that has stopped would only waste it."""
+TUNING = 0.12
+"""The share of the epochs for which each λ tunes networks that are trained already."""
 Point = tuple[float, ...]
 
 
@@ -30,15 +34,41 @@ def has_lambda(blocks: Blocks, stage: Representation) -> bool:
     return stage.custom is None and stage.method == "coupled" and any(side.width for side in blocks.sides)
 
 
+def pretrains(blocks: Blocks, stage: Representation) -> bool:
+    """Whether the search of shapes trains every network there is, so that each λ has only to tune them."""
+    built_in = (
+        side.shaped and not side.raw and side.encoder is side.decoder is None for side in blocks.sides if side.width
+    )
+    return stage.module is None and stage.skip and all(built_in)
+
+
+def _training(blocks: Blocks, stage: Representation) -> Training:
+    plan = stage.training
+    if not any(side.shaped for side in blocks.sides):
+        return plan
+    tuning = math.ceil(TUNING * plan.epochs)
+    if pretrains(blocks, stage):
+        return plan.model_copy(update={"epochs": tuning, "learning_rate": plan.learning_rate / 10})
+    # The full rate suits networks that start at a fit. Others, and wide ones above all, are thrown off by it.
+    epochs = plan.epochs + int(TUNING * plan.epochs)
+    return plan.model_copy(update={"epochs": epochs, "learning_rate": plan.learning_rate / 3})
+
+
 def encode_coupled(
     blocks: Blocks,
     members: Sequence[Member],
     points: Sequence[Point],
     stage: Representation,
     options: Trainer,
+    starts: Mapping[str, Tree],
     give_up: Callable[[np.ndarray, int], bool] | None = None,
 ) -> list[Coded]:
-    """Each member's codes at its λ. After epochs 1, 2, 4, ... `give_up` is shown a lone member's joined codes."""
+    """Each member's codes at its λ, from the `starts` that the search of shapes gave each block, if any.
+
+    After epochs 1, 2, 4 and so on, `give_up` is shown a lone member's joined codes.
+    """
+    stage = stage.model_copy(update={"training": _training(blocks, stage)})
+    noise = {side.name: side.reduction.noise for side in blocks.sides if side.shaped and not side.raw}
     encoded = [side for side in blocks.sides if side.width]
     weights = sum(2 * side.encoder_input.shape[1] * max(stage.hidden, default=1) for side in encoded)
     parts = stage.module, *(part for side in encoded for part in (side.encoder, side.decoder))
@@ -46,8 +76,8 @@ def encode_coupled(
     results: dict[int, Coded] = {}
     for stack in stacks(members, stage.training, most):
         together, lambdas = [members[i] for i in stack], [points[i] for i in stack]
-        data = FoldData(blocks.table, blocks.weights, together, stage.training)
-        build = functools.partial(_build, blocks, stage, lambdas, [member.seed for member in together])
+        data = FoldData(blocks.table, blocks.weights, together, stage.training, noise=noise)
+        build = functools.partial(_build, blocks, stage, starts, lambdas, [member.seed for member in together])
         module = train(build, data, options, judge=give_up and functools.partial(_judged, give_up, data))
         codes = _codes(module, data)
         for k, position in enumerate(stack):
@@ -57,7 +87,9 @@ def encode_coupled(
     return [results[position] for position in range(len(members))]
 
 
-def _build(blocks: Blocks, stage: Representation, lambdas: Sequence[Point], seeds: Any) -> CoupledAutoencoder:
+def _build(
+    blocks: Blocks, stage: Representation, starts: Mapping[str, Tree], lambdas: Sequence[Point], seeds: Any
+) -> CoupledAutoencoder:
     make = CoupledAutoencoder if stage.module is None else factory(stage.module)
     kind = make.func if isinstance(make, functools.partial) else make
     if not (isinstance(kind, type) and issubclass(kind, CoupledAutoencoder)):
@@ -69,11 +101,16 @@ def _build(blocks: Blocks, stage: Representation, lambdas: Sequence[Point], seed
     arguments = {key: getattr(stage, key) for key in keys} | {
         "lambdas": lambdas if len(lambdas) > 1 else lambdas[0],
         "seeds": seeds,
+        "smooth_units": [starts[s.name]["state"]["decoder.shifts"].size if s.shaped else None for s in blocks.sides],
         "exposures": blocks.exposure.shape[1],
         "targets": [side.reduction.scores.shape[1] for side in blocks.sides],
     }
     for side in blocks.sides:
-        own = {"width": side.width, "encoder": side.named_encoder, "decoder": side.decoder}
+        own = {
+            "width": starts[side.name]["width"] if side.shaped else side.width,
+            "encoder": side.named_encoder,
+            "decoder": side.decoder,
+        }
         arguments |= {f"{side.name[:-1]}_{key}": value for key, value in own.items()}
     if clash := sorted(arguments.keys() & getattr(make, "keywords", {}).keys()):
         raise InputError(f"The fit gives representation.module its {clash[0]}. Set that in the config instead.")
@@ -85,7 +122,11 @@ def _build(blocks: Blocks, stage: Representation, lambdas: Sequence[Point], seed
             "**kwargs and pass them on, and its own arguments go under init_args."
         ) from error
     for side in blocks.sides:
-        getattr(module, side.name).start_at(side.reduction.axes if side.raw else None)
+        block, axes = getattr(module, side.name), side.reduction.axes if side.raw else None
+        if side.shaped:
+            block.start_from(starts[side.name]["state"], axes)
+        else:
+            block.start_at(axes)
     return module
 
 

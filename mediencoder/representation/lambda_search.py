@@ -1,7 +1,7 @@
 """The Optuna study that chooses λ. It lives in the main process; workers only train the points that it asks for."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,17 +62,24 @@ class LambdaSearch:
     """One search, which goes on from whatever its storage holds under its name.
 
     A grid is asked for whole, so that its points can be trained side by side. A sampler or pruner learns from each
-    trial, so those run one after another.
+    trial, so those run one after another. `notes` are recorded on every trial.
     """
 
     def __init__(
-        self, grid: Sequence[Sequence[float]], settings: Search, seed: int, name: str = "lambda", storage: Any = None
+        self,
+        grid: Sequence[Sequence[float]],
+        settings: Search,
+        seed: int,
+        name: str = "lambda",
+        storage: Any = None,
+        notes: Mapping[str, Any] | None = None,
     ) -> None:
         sampled = settings.trials is not None or settings.sampler is not None
         self.grid = None if sampled else grid
         self.count = settings.trials or (DEFAULT_TRIALS if sampled else len(grid))
         self.in_turn, self._prunes = sampled or settings.pruner is not None, settings.pruner is not None
         self.space = SPACE if sampled else dict.fromkeys(PARAMETERS, FloatDistribution(0, max(1.0, *map(max, grid))))
+        self.notes = notes or {}
         self.finished: dict[int, Trial] = {}
         self._open: dict[int, optuna.Trial] = {}
         default = optuna.samplers.TPESampler if sampled else optuna.samplers.RandomSampler
@@ -127,7 +134,8 @@ class LambdaSearch:
             point = _point({name: trial.suggest_float(name, s.low, s.high, log=s.log) for name, s in spans.items()})
         except ValueError as error:
             raise InputError(f"search.sampler can't draw {' and '.join(self.space)}: {error}") from error
-        trial.set_user_attr("lambdas", point)
+        for key, value in {"lambdas": point, **self.notes}.items():
+            trial.set_user_attr(key, value)
         return point
 
     def pruning(self, number: int) -> Pruning | None:

@@ -13,6 +13,9 @@ from mediencoder.representation import spectral
 from mediencoder.representation.architectures import own_part, wants_names, with_names
 from mediencoder.representation.slabs import Standardised
 
+WIDEST = 8
+USUAL_WIDTH = 7
+
 
 @dataclass(frozen=True)
 class Side:
@@ -31,6 +34,10 @@ class Side:
     encoder: Any = None
     """The user's own, which is imported only when stage 1 asks for it."""
     decoder: Any = None
+    shaped: bool = False
+    """Whether a search of shapes gives its networks their start."""
+    searched: bool = False
+    """Whether that search also chooses the width, of which `width` is then the most."""
 
     @property
     def compressed(self) -> bool:
@@ -89,12 +96,16 @@ def side_of(name: str, block: Block, settings: Settings, clusters: np.ndarray | 
     if count == 0:
         return Side(name, columns, spectral.uncompressed(columns), None, np.empty((n, 0)))
     width = stage.covariate_width if name == "covariates" else stage.mediator_width
-    width = spectral.components_for(columns, width) if width < 1 else int(width)
     wide = count > settings.spectral.narrow
+    shaped = wide and settings.spectral.enabled and stage.method == "coupled" and stage.custom is None
+    shaped = shaped and stage.decoding != "perceptron"
+    searched = shaped and width is None
+    width = width or (WIDEST if searched else USUAL_WIDTH)
+    width = spectral.components_for(columns, width) if width < 1 else int(width)
     linear_use = settings.calibration.enabled or settings.nuisance.linear or settings.nuisance.curves
     reduced = None
     if wide and (settings.spectral.enabled or linear_use):
-        reduced = spectral.reduce(columns, settings.spectral, width, clusters)
+        reduced = spectral.reduce(columns, settings.spectral, 1 if searched else width, clusters)
     reduction = reduced if reduced and settings.spectral.enabled else spectral.uncompressed(columns)
     summary = reduced.scores if reduced else np.empty((n, 0)) if wide else reduction.scores.astype(float)
 
@@ -105,5 +116,5 @@ def side_of(name: str, block: Block, settings: Settings, clusters: np.ndarray | 
     encoded = stage.method != "none" and (wide or asked or not settings.spectral.enabled)
     if settings.spectral.enabled:
         width = min(width, reduction.scores.shape[1])
-    from_columns = stage.input == "columns"
-    return Side(name, columns, reduction, width if encoded else None, summary, from_columns, encoder, decoder)
+    reading = stage.input == "columns", encoder, decoder
+    return Side(name, columns, reduction, width if encoded else None, summary, *reading, shaped, searched)

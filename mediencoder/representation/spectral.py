@@ -11,6 +11,7 @@ MOST_COMPONENTS = 40
 OVERSAMPLING = 10
 EDGE_MARGIN = 1.02
 LEAST_RESIDUAL = 0.1
+LEAST_NOISE = 1e-3
 
 
 def uncompressed(block: Standardised) -> Reduction:
@@ -53,7 +54,10 @@ def reduce(block: Standardised, settings: Spectral, least: int, clusters: np.nda
     axes = axes if real.all() else axes[:, real]
     axes /= size.astype(np.float32)
     axes /= gain.astype(np.float32)[:, None]
-    return Reduction(scores[:, real] / size, block.centre, block.spread / gain, axes, float(explained.mean()))
+    # The scores have a mean variance of 1, where the components that they came from have their energy over n.
+    cell = max(total - energy[:rank].sum(), 0) / max((n - rank) * (width - rank), 1)
+    noise = max(float(np.sqrt(cell * n / energy[:rank][real].mean())), LEAST_NOISE)
+    return Reduction(scores[:, real] / size, block.centre, block.spread / gain, axes, float(explained.mean()), noise)
 
 
 def _iterate(block: Standardised, gain: np.ndarray, basis: np.ndarray, passes: int) -> tuple[np.ndarray, np.ndarray]:

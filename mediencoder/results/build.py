@@ -26,7 +26,7 @@ from mediencoder.inference.yardsticks import yardsticks
 from mediencoder.results.checks import GRAVE, checks
 from mediencoder.results.features import features, shared_factors, single_columns
 from mediencoder.results.findings import Findings, run_identity
-from mediencoder.results.stage_one import code_tables, lambda_search, trial_table
+from mediencoder.results.stage_one import code_tables, lambda_search, trial_table, width_table
 from mediencoder.version import __version__
 
 _PACKAGES = ("torch", "lightning", "torchmetrics", "optuna", "numpy", "scipy", "pandas", "scikit-learn")
@@ -72,6 +72,7 @@ def build_result(
         "variance_kept": _variance_kept(cohort, fit),
         "influence": diagnostics.influential(cohort, scores, estimates),
         "seeds": diagnostics.seed_spread(estimates, cohort.levels),
+        "widths": width_table(fit.splits[0].codes[0]),
         "lambda_search": lambda_search(fit.splits[0].codes),
     }
     subgroups, subgroup_tests = subgroup_tables(cohort, [split.scored for split in fit.splits], confidence)
@@ -143,6 +144,10 @@ def _variance_kept(cohort: Cohort, fit: Fit) -> pd.DataFrame:
                 "kept_by_inputs": float(reduction.variance_kept),
                 "code_width": code.shape[1],
                 "kept_by_code": float(np.mean([fold.variance_kept.get(name, 1.0) for fold in folds])),
+                **{
+                    key: float(np.mean([fold.variance_kept.get(f"{name}_{key}", 1.0) for fold in folds]))
+                    for key in ("recovered", "recoverable")
+                },
             }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("block")
 

@@ -24,6 +24,7 @@ MOST_SEED_SPREAD = 0.3
 MOST_IMBALANCE = 0.25
 MOST_PULL = 0.5
 WORST_FIT = -0.5
+LEAST_RECOVERED = 0.8
 
 Tables = dict[str, pd.DataFrame]
 
@@ -154,6 +155,17 @@ def _proportions(cohort: Cohort, effects: pd.DataFrame) -> Iterator[Notice]:
             yield Notice("undefined_proportion", f"The total effect is exactly 0, so {name} is undefined. Ignore it.")
 
 
+def _codes(tables: Tables) -> Iterator[Notice]:
+    for block, row in tables["variance_kept"].iterrows():
+        if row["recovered"] < LEAST_RECOVERED * row["recoverable"]:
+            yield Notice(
+                "poor_code",
+                f"The code of the {block} holds {percent(row['recovered'])} of the variance that was encoded, "
+                f"where one that needs no training holds {percent(row['recoverable'])}. What it misses may bias the "
+                "effects. Leave its width to the search, train for longer, or check your own encoder or loss.",
+            )
+
+
 def checks(cohort: Cohort, effects: pd.DataFrame, tables: Tables) -> list[Notice]:
     """Every warning that the study, its effects and its diagnostic tables call for."""
     return [
@@ -161,5 +173,6 @@ def checks(cohort: Cohort, effects: pd.DataFrame, tables: Tables) -> list[Notice
         *_sample(cohort),
         *_stability(tables),
         *_fits(tables),
+        *_codes(tables),
         *_proportions(cohort, effects),
     ]

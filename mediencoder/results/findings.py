@@ -40,7 +40,7 @@ class Findings:
         add up to the indirect effect.
     diagnostics
         Tables by name: `overlap`, `propensities`, `weights`, `balance`, `nuisance_fit`, `variance_kept`, `influence`,
-        `seeds` and `lambda_search`.
+        `seeds`, `widths` and `lambda_search`.
     sensitivity
         Per indirect effect, the partial R² with mediators and outcome at which a hidden confounder could bring the
         estimate (`robustness_value`) or its interval (`robustness_value_ci`) to 0.
@@ -58,7 +58,8 @@ class Findings:
         Per fold of the first split, every subject's covariate and mediator codes.
     trials
         A row per trial of the first split's search: its `trial` number, the weights `lambda_1` to `lambda_3`, its
-        `criterion`, its `state` (`complete` or `pruned`) and whether it was `chosen`.
+        `criterion`, its `state` (`complete` or `pruned`) and whether it was `chosen`, with each block's width and decoding
+        where those were searched.
     config
         The resolved config.
     about

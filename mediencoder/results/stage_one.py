@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mediencoder.fit import FoldCodes
+from mediencoder.fit import FoldCodes, chosen_shapes
 
 _KINDS = {"fold": int, "lambda_1": float, "lambda_2": float, "lambda_3": float, "criterion": float, "chosen": bool}
 
@@ -55,7 +55,15 @@ def trial_table(folds: Sequence[FoldCodes]) -> pd.DataFrame:
             ]
     kinds = _KINDS | {"trial": int, "state": str}
     table = pd.DataFrame(rows, columns=list(kinds)).astype(kinds).set_index("fold")
-    return table[["trial", "lambda_1", "lambda_2", "lambda_3", "criterion", "state", "chosen"]]
+    table = table[["trial", "lambda_1", "lambda_2", "lambda_3", "criterion", "state", "chosen"]]
+    return table.assign(**chosen_shapes(folds[0].shapes if folds else {}))
+
+
+def width_table(codes: FoldCodes) -> pd.DataFrame:
+    """Each shape that was rated, with the share of the scores' variance that it leaves."""
+    kinds = {"block": str, "width": int, "decoder": str, "error": float, "trained": bool, "chosen": bool}
+    rows = [(block, *option) for block, options in codes.shapes.items() for option in options]
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds).set_index("block")
 
 
 def lambda_search(folds: Sequence[FoldCodes]) -> pd.DataFrame:

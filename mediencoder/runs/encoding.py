@@ -4,20 +4,17 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import torch
 
 from mediencoder.cohort.matrix import preprocessing
 from mediencoder.config.loading import allow_imports_from, settings_from
-from mediencoder.config.representation import Representation
 from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError
 from mediencoder.fit import OWN_FORWARD
-from mediencoder.representation.architectures import Shape, network, own_part, wants_names, with_names
+from mediencoder.representation.architectures import own_part, wants_names, with_names
+from mediencoder.representation.stored import apply_encoder
 from mediencoder.results.findings import Findings
-from mediencoder.training.isolation import seeded
 
 BlockName = Literal["covariates", "mediators"]
-ROWS_AT_ONCE = 1024
 
 
 def encode(result: Findings, covariates: Any, mediators: Any, fold: int, encoder: Any, trust: bool) -> pd.DataFrame:
@@ -77,28 +74,14 @@ def _block_code(result: Findings, block: BlockName, values: Any, fold: int, sett
     code = (code @ reduction["axes"] if reads_scores else code).astype(np.float32, copy=False)
     if (state := stored["encoders"][fold].get(block)) is not None:
         part = with_names(part, bytes(stored["names"][block]).decode().split("\0"))
-        with seeded(np.random.default_rng(0)), torch.no_grad():
-            try:
-                encoder = _loaded(part, stage, state, code.shape[1], len(labels))
-            except RuntimeError as error:
-                raise InputError(
-                    f"The stored weights don't fit this encoder of the {block}. Give the class and arguments that the "
-                    f"run used. {error}"
-                ) from error
-            pieces = [encoder(piece) for piece in torch.from_numpy(code).split(ROWS_AT_ONCE)]
-        code = torch.cat(pieces)[:, : len(labels)].numpy()
+        try:
+            code = apply_encoder(part, stage, state, code, len(labels))
+        except RuntimeError as error:
+            raise InputError(
+                f"The stored weights don't fit this encoder of the {block}. Give the class and arguments that the "
+                f"run used. {error}"
+            ) from error
     return pd.DataFrame(code, values.index if isinstance(values, pd.DataFrame | pd.Series) else None, labels)
-
-
-def _loaded(part: Any, stage: Representation, state: dict[str, np.ndarray], inputs: int, width: int) -> torch.nn.Module:
-    """A fold's trained encoder, in evaluation mode. Its first `width` outputs are the code."""
-    encoder: torch.nn.Module = torch.nn.Linear(inputs, width, bias=False)
-    if stage.method != "projection":
-        sizes = inputs, width * (2 if stage.method == "vae" else 1)
-        shape = Shape(stage.hidden, stage.activation, stage.skip)
-        encoder = network("encoder", part, sizes, shape, [np.random.default_rng(0)])
-    encoder.load_state_dict({name: torch.tensor(value) for name, value in state.items()})
-    return encoder.eval()
 
 
 def _side_by_side(codes: list[pd.DataFrame], given: list[Any]) -> pd.DataFrame:

@@ -70,6 +70,8 @@ class FoldData(LightningDataModule):
         Sampling weights, (n,).
     apart
         Whether each member has values of its own, so that the arrays are (members, n, ...).
+    noise
+        For `covariates` or `mediators`, the SD of noise that is added in training. The decoder's target stays clean.
     """
 
     def __init__(
@@ -79,6 +81,7 @@ class FoldData(LightningDataModule):
         members: Sequence[Member],
         training: Training,
         apart: bool = False,
+        noise: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__()
         self.table = {name: torch.as_tensor(values, dtype=torch.float32) for name, values in table.items()}
@@ -88,6 +91,8 @@ class FoldData(LightningDataModule):
         self.steps = steps_per_epoch(members[0], training)
         self.whole_epochs = False
         """Whether an epoch is handed over as one item, for the module to step through."""
+        self._noise = noise or {}
+        self._noises = {member.seed: member.generator(7) for member in members}
         self._starts = np.arange(len(members))[:, None] * len(weights) * apart
         self._shufflers = [member.generator(0) for member in members]
         self._order, self._real = _padded([member.train for member in members])
@@ -122,7 +127,15 @@ class FoldData(LightningDataModule):
             rows = np.stack([_cycled(member.train, self.steps * size, rng) for member, rng in pairs])
             real = np.ones(rows.shape, bool)
         for start, end in itertools.pairwise([*range(0, self.steps * size, size), rows.shape[1]]):
-            yield self.batch(rows[:, start:end], real[:, start:end])
+            yield self._noisy(self.batch(rows[:, start:end], real[:, start:end]))
+
+    def _noisy(self, batch: Batch) -> Batch:
+        for name, spread in self._noise.items():
+            clean = getattr(batch, name)
+            draws = {seed: rng.standard_normal(clean.shape[-2:], np.float32) for seed, rng in self._noises.items()}
+            noise = torch.from_numpy(np.array([draws[member.seed] for member in self.members])).view_as(clean)
+            batch = batch._replace(**{name: clean.add(noise.to(clean), alpha=spread), f"{name[:-1]}_target": clean})
+        return batch
 
     def everyone(self, size: int = 1024) -> Iterator[Batch]:
         """All subjects in order, for every member."""

@@ -98,7 +98,7 @@ class LossModule(LightningModule):
     def _step_through(self, epoch: Epoch) -> None:
         """The fast path: Lightning's bookkeeping for a step costs twice the step itself, so it is paid once."""
         optimizer, schedule = self.trainer.optimizers[0], self.lr_schedulers()
-        each_step = self.plan.schedule == "one_cycle"
+        each_step = self.plan.schedule in ("one_cycle", "triangle")
         for batch in epoch.batches:
             terms = self.losses(batch)
             optimizer.zero_grad()
