@@ -25,7 +25,9 @@ def _inflation(r2_mediators: np.ndarray, k: float) -> np.ndarray:
     """The confounder's R² with the outcome, as a multiple of the odds of the covariate's."""
     with np.errstate(divide="ignore", invalid="ignore"):
         tie = k * r2_mediators**2 / ((1 - k * r2_mediators) * (1 - r2_mediators))
-        return np.where(k * _odds(r2_mediators) < MOST, (np.sqrt(k) + np.sqrt(tie)) ** 2 / (1 - tie), np.nan)
+        # Given the mediators, less is left of a stronger confounder, so what is left must act the more strongly.
+        k_outcome = k * np.maximum((1 - r2_mediators) / (1 - k * r2_mediators), 1)
+        return np.where(k * _odds(r2_mediators) < MOST, (np.sqrt(k_outcome) + np.sqrt(tie)) ** 2 / (1 - tie), np.nan)
 
 
 def formal_bounds(partial: pd.DataFrame, k: float) -> pd.DataFrame:

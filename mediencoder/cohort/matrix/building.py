@@ -210,16 +210,3 @@ def build_matrices(
     versions = [_block_per_copy([panels[role] for panels in copies], names[role], n) for role in parts]
     first, *others = (dict(zip(parts, blocks, strict=True)) for blocks in zip(*versions, strict=True))
     return Matrices(first, preprocessing, named, layers, others)
-
-
-def build_blocks(
-    pieces: dict[str, list[Piece]],
-    arms: np.ndarray,
-    outcome: np.ndarray,
-    missing: Missing,
-    expand: Expand,
-    ledger: Ledger,
-) -> tuple[dict[str, Block], dict[str, Any], dict[str, Cleaned]]:
-    """The blocks of a single imputation, their preprocessing, and each cleaned piece by name."""
-    built = build_matrices(pieces, Known(arms, outcome), missing.model_copy(update={"imputations": 1}), expand, ledger)
-    return built.blocks, built.preprocessing, built.parts

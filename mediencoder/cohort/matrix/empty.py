@@ -27,7 +27,8 @@ def _stand_apart(panel: Panel, empty: np.ndarray) -> bool:
     """Whether nearly every other sample has many values, so that having none isn't the low end of a scale."""
     others = np.delete(panel.rows, empty)
     sample = replace(panel, rows=others).sampled(200, 20_000).raw(slice(None))
-    return bool(np.quantile((np.abs(sample) > 0).sum(axis=1), 0.05) >= 5)
+    sparse = ((np.abs(sample) > 0).sum(axis=1) < max(5, sample.shape[1] // 50)).mean()
+    return bool(sparse < min(0.05, 0.5 * len(empty) / len(others)))
 
 
 def drop_empty_samples(pieces: list[Piece], missing: Missing, ledger: Ledger) -> None:

@@ -89,8 +89,10 @@ def _depth(look: _Look) -> Notice | None:
     counts = _filled(counts[:, (counts > 0).any(axis=0)])
     totals = counts.sum(axis=1)
     exposure, depth = look.exposure[totals > 0], np.log(totals[totals > 0])
-    # Totals also vary when a few abundant columns do, but only depth moves nearly all columns together.
-    if look.transform != "clr" and ((depth - depth.mean()) @ np.log1p(counts[totals > 0]) > 0).mean() < 0.8:
+    # Totals also vary when a few abundant columns do, but only depth takes the typical column along.
+    present = (counts > 0).mean(axis=0)
+    common = np.log1p(counts[totals > 0][:, present >= np.median(present)])
+    if look.transform != "clr" and np.median((depth - depth.mean()) @ common) <= 0.35 * len(depth) * depth.var():
         return None
     fold = float(np.exp(np.ptp(np.quantile(depth, [0.1, 0.9]))))
     exposure, depth = exposure - exposure.mean(axis=0), depth - depth.mean()
@@ -137,7 +139,8 @@ def _skew(look: _Look) -> Notice | None:
         return None
     values = np.log1p(values) if look.transform else values / np.nanmax(np.abs(values), axis=0)
     values = values - column_means(values)
-    skew = float(np.median(column_means(values * values * values) / column_means(values**2) ** 1.5))
+    skews = column_means(values * values * values) / column_means(values**2) ** 1.5
+    skew = float(np.quantile(skews, 0.5, method="lower"))
     if not skew > 2:
         return None
     advice, python = "rank_normal", "the normal scores of each column's ranks"
