@@ -9,6 +9,7 @@ from mediencoder.cohort.blanks import blank_columns, blank_last_row, with_blank_
 from mediencoder.cohort.join import Joined, check_unique, own_ids, read_joined
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
+from mediencoder.cohort.measurements.class_codes import coded_classes
 from mediencoder.cohort.measurements.sifting import IN_A_FILE, TOTALS, is_kept, sifted
 from mediencoder.cohort.roles.column import Column
 from mediencoder.config.data import Data
@@ -167,7 +168,21 @@ class Files:
         in_full = [table.names[j] for j in map(table.find, plain) if j is not None]
         if len(in_full) == len(source.columns) > 0:
             return piece
-        return sifted(piece, key, self.ledger, [*source.keep, *in_full], opened.marked, IN_A_FILE)
+        piece = sifted(piece, key, self.ledger, [*source.keep, *in_full], opened.marked, IN_A_FILE)
+        if key == "mediators" and table.named and not source.columns:
+            self._doubt_classes(piece, source.keep)
+        return piece
+
+    def _doubt_classes(self, piece: Piece, keep: Sequence[str]) -> None:
+        """With subjects in rows, a column of codes may be a true mediator, so it is named and stays."""
+        table = piece.table
+        coded = coded_classes(table.values, piece.rows[self.ledger.kept].tolist(), piece.columns.tolist())
+        if names := [table.names[j] for j in coded if j not in piece.categorical and not is_kept(table.names[j], keep)]:
+            self.ledger.warn(
+                "looks_like_a_label",
+                f"In {table.source}, {some(names)} has a few whole values, unlike the other mediators. If it is a "
+                "class label, list it under the block's `exclude`; if it is a mediator, under `keep`.",
+            )
 
 
 def merged(pieces: list[Piece]) -> list[Piece]:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mediencoder.cohort.ids.matching import by_search
+from mediencoder.cohort.ids.embedded import by_search
 from mediencoder.cohort.sources import Files
 from mediencoder.config.data import Data
 from mediencoder.config.files import Source
@@ -102,3 +102,12 @@ def test_missing_values_may_apply_to_some_of_the_tables_columns(subjects, load):
     subjects["p"] = [0, "<LOD", *range(38, 0, -1)]
     cohort = load(mediators={"columns": "p", "missing_values": [0, "<LOD"]})
     assert (cohort.n, cohort.counts["values_missing"]["mediators"]) == (40, 2)
+
+
+def test_leading_zeros_are_ignored_unless_they_tell_ids_apart(tmp_path, matrix, load, assert_same):
+    padded = matrix.rename(lambda name: f"S-{name[1:]:0>3}")
+    padded.to_csv(tmp_path / "m.csv")
+    assert_same(load(mediators={"file": "m.csv"}), load())
+    padded.rename({"S-002": "S-01"}).to_csv(tmp_path / "m.csv")
+    with pytest.raises(InputError, match="No id in"):
+        load(mediators={"file": "m.csv"})

@@ -78,9 +78,10 @@ def test_ids_are_found_in_headers_and_one_measure_is_taken(truth, read, frames):
     [
         ["UNMAPPED", "UNINTEGRATED", "UNINTEGRATED|g__A.s__A_b", "F1|g__A.s__A_b", "F1|unclassified", "F2|g__B.s__B_c"],
         ["ERCC-00002", "AFFX-BioB-5_at", "NEG_A(0)", "POS_F(0.125)", "NegControlProbe_00041"],
-        ["rev_sp|P1|A_HUMAN", "contam_sp|P2|B_BOVIN", "Cont_P3", "DECOY_P4"],
+        ["rev_sp|P1|A_HUMAN", "contam_sp|P2|B_BOVIN", "Cont_P00761", "DECOY_P4"],
         ["Leucine-d3 (IS)", "Internal standard 1", "Incubation control 1"],
         ["Injection order", "Batch", "library_size", "pct_counts_mt", "RIN", "F3_pval"],
+        ["Mean", "SD", "Sum"],
     ],
     ids=lambda names: names[0],
 )
@@ -93,7 +94,7 @@ def test_what_is_no_measurement_is_left_out_and_named(truth, read, said, names, 
 
 
 def test_real_features_with_suspicious_names_stay(truth, read):
-    names = ["Total_C", "ERCC1", "REV1", "AGE", "RIN1", "TIC", "CONT1", "Unknown", "P1", "P1;P2", "P1;P3", "IS1"]
+    names = ["Total_C", "ERCC1", "rev_item3", "AGE", "RIN1", "TIC", "POS_A", "Unknown", "P1", "P1;P2", "P1;P3", "IS1"]
     assert_read(read(truth.set_axis(names)), truth, names)
 
 
@@ -101,7 +102,7 @@ def test_a_sum_is_known_by_its_values(truth, read):
     assert_read(read(pd.concat([truth.sum().to_frame("root").T, truth])), truth)
 
 
-@pytest.mark.parametrize("classes", [["case", "ctrl"], [1, 2], ["yes", "no"]])
+@pytest.mark.parametrize("classes", [["case", "ctrl"], ["0h", "24h"], [1, 2], ["yes", "no"]])
 def test_a_row_of_classes_is_known_by_its_values(truth, read, said, classes):
     cohort = read(pd.concat([pd.DataFrame([classes * 20], ["Smoker"], truth.columns), truth]))
     assert_read(cohort, truth)
@@ -150,3 +151,34 @@ def test_repeated_names_are_told_apart(truth, read):
 
 def test_a_copy_of_another_role_is_no_mediator(subjects, truth, read):
     assert_read(read(truth.T.assign(y=subjects.y.to_numpy(), a=subjects.a.to_numpy())), truth)
+
+
+def test_a_column_of_codes_is_named_and_stays(truth, read, said):
+    frame = truth.T.assign(smoker=np.arange(40) // 20)
+    assert "'smoker'" in said(read(frame), "looks_like_a_label")
+    cohort = read(frame, keep="smoker")
+    assert (cohort.mediators.shape[1], said(cohort, "looks_like_a_label")) == (13, "")
+
+
+def test_levels_are_nested_without_lineages_too(truth, read):
+    species = truth.rename(lambda name: f"s__{name}")
+    genera = pd.DataFrame({"g__A": species[:5].sum(), "g__B": species[5:].sum()}).T
+    assert_read(read(pd.concat([genera, species])), truth, species.index)
+
+
+def test_of_normalised_and_raw_abundances_the_first_are_taken(truth, read):
+    frame = pd.concat([truth, 2 * truth], axis=1)
+    with pytest.raises(InputError, match="duplicate ids"):
+        read(frame)
+    assert_read(read(frame.assign(**{"Neutral mass (Da)": 1.5})), truth)
+
+
+def test_quality_figures_alone_are_refused(truth, read):
+    with pytest.raises(InputError, match="seem to be quality figures"):
+        read(truth.add_suffix(".Detection.Pval"))
+
+
+def test_a_data_frame_is_sifted_too(truth, from_arrays, said):
+    cohort = from_arrays(mediators=with_rows(truth, ["__no_feature"]).T.assign(Label=np.arange(40) // 20))
+    assert_read(cohort, truth)
+    assert "'Label'" in said(cohort, "columns_dropped")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mediencoder.cohort.ids.matching import Matching, as_they_stand, by_search
+from mediencoder.cohort.ids.embedded import by_search
+from mediencoder.cohort.ids.matching import Matching, as_they_stand
 from mediencoder.config.files import Source
 from mediencoder.errors import InputError, Notice
 from mediencoder.io.table import Table, as_ids

@@ -43,6 +43,20 @@ def stated_rank(cell: str) -> str:
     return {word: letter for letter, word in _WORDS.items()}.get(cell.lower(), cell.lower())
 
 
+def _stacked_levels(names: Sequence[str], values: np.ndarray) -> tuple[list[int], str]:
+    """As `other_levels`, for taxa named without their lineage (`g__Blautia`), if a coarser rank covers the finest."""
+    if not all(name[1:3] == "__" for name in names[:: 1 + len(names) // 20][1:-1]):
+        return [], ""
+    ranks = np.array([found[1] if (found := _RANK.search(name)) else "" for name in names])
+    left_out, reason = other_levels(list(ranks))
+    finest = np.nansum(np.delete(values, left_out, axis=1), axis=1)
+    for rank in set(ranks[left_out]) - {""}:
+        total = np.nansum(values[:, ranks == rank], axis=1)
+        if ((0.98 * finest <= total) & (total <= 1.5 * finest)).all():
+            return [j for j in left_out if ranks[j]], reason
+    return [], ""
+
+
 def nested(names: Sequence[str], values: np.ndarray) -> tuple[list[int], str, str]:
     """The positions of the features to leave out so that nothing is counted twice, the reason, and advice.
 
@@ -53,10 +67,10 @@ def nested(names: Sequence[str], values: np.ndarray) -> tuple[list[int], str, st
     """
     parents = _parents(names)
     if len(parents) < 2:
-        return [], "", ""
+        return *_stacked_levels(names, values), ""
     strata = [j for j, parent in parents.items() if _STRATUM.fullmatch(names[j]) and not _RANK.search(names[parent])]
     if len(strata) > len(parents) / 2:
-        return strata, "splitting another by species", " To analyse those in its place, set `columns: '*|*'`."
+        return strata, "splitting another by species", " To analyse those instead, set `columns: '*|*'`."
     ranks = [found[1] if (found := _RANK.search(name)) else "" for name in names]
     # Protein groups such as P1 and P1;P2 share a stem, but only a few do and neither holds the other.
     if not (any(ranks) or len(parents) > len(names) / 2) or not _holds(values, parents):

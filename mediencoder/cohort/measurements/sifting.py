@@ -16,7 +16,7 @@ TOTALS = ("total", "totals", "grand total")
 IN_A_FILE = " To keep one, list it under the block's `keep`."
 _IN_PYTHON = " To keep one, rename it or pass a NumPy array."
 _CELLS = 2**21
-_FEW = 8
+_FEW = 5
 """Fewer columns than this were picked one by one, and a name such as `group` is no reason to doubt the choice."""
 
 
@@ -46,7 +46,7 @@ def _named(piece: Piece, names: list[str], role: str) -> dict[int, str]:
     plain = (
         [i for i in range(len(names)) if i not in found and piece.columns[i] not in piece.table.stray] if found else []
     )
-    of_subjects = (signs.LABELS, signs.TECHNICAL, signs.QUALITY)
+    of_subjects = (signs.SUMMARIES, signs.LABELS, signs.TECHNICAL, signs.QUALITY)
     return {
         i: sign.reason
         for i, sign in found.items()
@@ -61,7 +61,7 @@ def _sums(values: np.ndarray, rest: np.ndarray) -> list[int]:
     found = []
     with np.errstate(invalid="ignore", over="ignore"):
         totals = [np.nansum(part, axis=1, dtype=float) for part in (values[:, rest], values)]
-        for i in {*rest[:1].tolist(), *rest[-1:].tolist()} if len(rest) > _FEW else ():
+        for i in {*rest[:1].tolist(), *rest[-1:].tolist()} if len(rest) > 2 * _FEW else ():
             own = values[:, i]
             if len(np.unique(own)) > 2 and any(np.allclose(total - own, own, rtol=1e-3, atol=0) for total in totals):
                 found.append(i)

@@ -9,12 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 COUNTERS = "counting what was assigned to no feature"
+SUMMARIES = "named as a summary of the others"
 DECOYS = "marked as decoys"
 CONTAMINANTS = "marked as contaminants"
 CONTROLS = "marked as controls or standards"
 LABELS = "with class labels"
 TECHNICAL = "describing the sample or its run"
 QUALITY = "with quality figures"
+# A questionnaire has reversed items too, so a short prefix counts only before a protein's accession.
+_PROTEIN = r"((sp|tr|gi)\||[A-Z]\d[A-Z\d]{3}\d|[A-Z]{2,7}_?\d{5}).*"
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Sign:
     """The most distinct values that such a column has."""
     at_edge: bool = False
     """Whether a gene or compound may bear such a name too, so that it counts only before or after all features."""
+    together: int = 1
+    """How many such names it takes, where one alone means little."""
 
     def fits(self, names: pa.Array) -> np.ndarray:
         pattern = "^(?:" + self.pattern.replace("~", r"[^\pL\d]*") + ")$"
@@ -38,9 +43,11 @@ SIGNS = (
     Sign(COUNTERS, r"(?i)N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_\w+|\*"),
     Sign(COUNTERS, r"(?i)(unmapped|unintegrated|ungrouped|UniRef\d+_unknown)([|:].*)?|unclassified|unassigned"),
     Sign(COUNTERS, r"UNKNOWN", at_edge=True),
-    Sign(DECOYS, r"(REV__|rev_|Reverse_|REVERSED?_|(?i:decoy)[_-]|XXX_|##).+"),
-    Sign(CONTAMINANTS, r"(CON__|(?i:contam(inant)?)_|(sp\|)?Cont_|(sp\|)?cRAP[-_\d]).+"),
-    Sign(CONTROLS, r"AFFX[-_.].+|g?ERCC[-_.]\d{5}.*|SIRV\d+|(POS|NEG)_[A-H](\(.*\))?|ctl_.+|(?i:blank)[-_]\d+"),
+    Sign(SUMMARIES, r"(?i:sum|mean|average|median|st(an)?d(ard)?~dev(iation)?)|SD|sd|[Mm](in|ax)", at_edge=True),
+    Sign(DECOYS, rf"(REV__|DECOY[_-]).+|((?i:rev|reversed?|decoy|xxx)[_-]|##){_PROTEIN}"),
+    Sign(CONTAMINANTS, rf"(CON__|(sp\|)?cRAP[-_\d]).+|(sp\|)?(?i:con|cont|contam|contaminant)_{_PROTEIN}"),
+    Sign(CONTROLS, r"AFFX[-_.].+|g?ERCC[-_.]\d{5}.*|SIRV\d+|(POS|NEG)_[A-H]\(.*\)"),
+    Sign(CONTROLS, r"(POS|NEG)_[A-H]|ctl_\w*\d{3}.*|(?i:blank)[-_]\d+", together=4),
     Sign(CONTROLS, r"(?i)neg~(control|prb|probe).*|(GE_Bright|Dark)Corner\d*|\([-+]\)(3xSLv1|E1A_r60).*|Biognosys.*"),
     Sign(
         CONTROLS,
@@ -49,7 +56,7 @@ SIGNS = (
     Sign(
         CONTROLS, r"(?i)(positive|negative)~(control|ctrl)~\d*|(.*[^\pL])?(internal~standard|spike~in|istd)([^\pL].*)?"
     ),
-    Sign(CONTROLS, r".+[(\[]IS[)\]]|.+[ _]IS|IS[ _:].+"),
+    Sign(CONTROLS, r".+[(\[]IS[)\]]|.+[ _]IS|IS[ _:].*([-_ ][dD]\d|13C).*"),
     Sign(LABELS, r"(?i)(class|group|sample)~(labels?|id)|labels?|class|(sample|study)?~group|condition|phenotype", 12),
     Sign(LABELS, r"(?i)diagnosis|case~control|(disease~)?status|factors?|cohort|(sample|file)~type|sex|gender", 12),
     Sign(TECHNICAL, r"(?i)(batch|plate|lane|flowcell|slide|chip|well|box)~(id|no|number|position)?|sentrix~\w+"),
@@ -90,7 +97,8 @@ def by_name(names: Sequence[str]) -> dict[int, Sign]:
     suspects = np.flatnonzero(_ANY.fits(array))
     found: dict[int, Sign] = {}
     for sign in reversed(SIGNS) if len(suspects) else ():
-        found |= dict.fromkeys(suspects[sign.fits(array.take(suspects))].tolist(), sign)
+        if len(fitting := suspects[sign.fits(array.take(suspects))]) >= sign.together:
+            found |= dict.fromkeys(fitting.tolist(), sign)
     # A figure about another column, such as `cg001_pval` beside `cg001`.
     if len(beside := np.flatnonzero(Sign("", r"(?i).+(val|value|lod|lloq|qc|flag|stderr|beads)").fits(array))):
         known = set(names)

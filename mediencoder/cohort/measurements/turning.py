@@ -5,8 +5,10 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from mediencoder.cohort.measurements import signs
+from mediencoder.cohort.measurements.class_codes import coded_classes
 from mediencoder.cohort.measurements.naming import feature_names, name_column
 from mediencoder.cohort.measurements.nesting import other_levels, stated_rank
 from mediencoder.config.files import Source
@@ -19,6 +21,7 @@ TELLING = (*signs.FLAGS, *signs.CLASSES, *signs.RANKS)
 """The annotations whose text must be kept."""
 _NOT_QUANTIFIED = Notation(missing_values=("Filtered",))  # Spectronaut's word for a missing value
 _WRITES_ZERO = ("Majority protein IDs", "Protein IDs", "Protein Probability", "Only identified by site")
+_PROGENESIS = ("Neutral mass (Da)", "Max fold change", "Chromatographic peak width (min)")
 _LFQ = re.compile(r"LFQ[ ._]intensity|iBAQ", re.I)
 
 
@@ -65,7 +68,9 @@ def _text_rows(table: Table, subjects: list[int]) -> np.ndarray:
     for row in np.flatnonzero(is_text.sum(axis=1) > len(subjects) / 2):
         cells = [table.text[j][row] for j, text in zip(worded, is_text[row], strict=True) if text]
         # Numbers that couldn't be read, and a detection limit, are still errors.
-        labels[row] = np.isnan(table.values[row, subjects]).all() and all(cell[0].isalpha() for cell in cells)
+        words = all(cell[0].isalpha() for cell in cells)
+        classes = len(set(cells)) <= 12 and all(re.match(r"[\w:. -]*[^\W\d]", cell) for cell in cells)
+        labels[row] = np.isnan(table.values[row, subjects]).all() and (words or classes)
     for row, i in np.argwhere(is_text & ~labels[:, None])[:1].tolist():
         replace(table, stray={worded[i]: (row, table.text[worded[i]][row])}).numbers(worded[i])
     return labels
@@ -94,20 +99,6 @@ def _marks(table: Table, annotations: list[int]) -> dict[int, str]:
     return marked
 
 
-def _coded_classes(values: np.ndarray) -> list[int]:
-    """The first features, if they have a few whole values where all others are measured on a fine scale."""
-
-    def coded(column: np.ndarray) -> bool:
-        levels = np.unique(column[~np.isnan(column)])
-        return 2 <= len(levels) <= 6 and bool(np.isin(levels, np.arange(-1, 10)).all())
-
-    count = next((j for j, column in enumerate(values.T[:6]) if not coded(column)), 0)
-    others = values[:, count:][:, :: 1 + values.shape[1] // 500]
-    if not count or others.shape[1] < 10 or len(values) < 20 or any(map(coded, others.T)):
-        return []
-    return list(range(count)) if np.median([len(np.unique(column)) for column in others.T]) > 12 else []
-
-
 def _zeros_as_missing(table: Table, values: np.ndarray, subjects: list[int], counted_in: np.ndarray) -> np.ndarray:
     """MaxQuant and FragPipe write 0 for a protein that they didn't quantify."""
     headers = [table.names[j] for j in subjects]
@@ -126,8 +117,19 @@ def _zeros_as_missing(table: Table, values: np.ndarray, subjects: list[int], cou
     return np.where(zeros, np.nan, values)
 
 
+def _first_of_two_blocks(table: Table, ids: np.ndarray, wanted: set[str]) -> np.ndarray:
+    """Progenesis writes every sample's normalised abundance, and then its raw one under the same name."""
+    again = pd.Index(ids).duplicated() & (ids != "")
+    if not wanted.intersection(ids[again]) or not any(table.find(name) is not None for name in _PROGENESIS):
+        return ids
+    message = f"{table.source} has each sample's normalised abundance and then its raw one. The first was taken."
+    table.notices.append(Notice("measure_chosen", message))
+    return np.where(again, "", ids)
+
+
 def turned(table: Table, ids: np.ndarray, wanted: set[str], source: Source) -> Turned:
     """Turn a table round. `ids` has an entry for each of its columns, and those in `wanted` are subjects."""
+    ids = _first_of_two_blocks(table, ids, wanted)
     subjects = [j for j, name in enumerate(ids) if name in wanted]
     annotations = _annotations(table, ids, wanted)
     stated = source.name_column or source.id
@@ -145,7 +147,7 @@ def turned(table: Table, ids: np.ndarray, wanted: set[str], source: Source) -> T
     values = (table.values[rows] if is_label.any() else table.values).T
     marks = _marks(table, annotations)
     marked = {j: marks[row] for j, row in enumerate(rows.tolist()) if row in marks} if marks else {}
-    marked |= dict.fromkeys(_coded_classes(values[subjects[:200]]), signs.LABELS)
+    marked |= dict.fromkeys(coded_classes(values, subjects, range(len(rows))), signs.LABELS)
     if "0" not in source.keep:
         values = _zeros_as_missing(table, values, subjects, ~np.isin(np.arange(len(rows)), list(marked)))
     labels = ids.copy()

@@ -66,7 +66,8 @@ def outcome_beside(path: Path, others: Collection[Path], id_name: str) -> tuple[
     for other in (other for other in beside[:10] if other.is_file() and other.stat().st_size <= 2**22):
         with contextlib.suppress(InputError):
             survey = Survey(read_table(TableFile(file=str(other)), [id_name]))
-            if (column := survey.table.find(id_name)) in survey.free and len(survey.free) <= 20:
+            column = survey.table.find(id_name)
+            if column is not None and column in survey.free and len(survey.free) <= 20:
                 survey.take([column])
                 found += [(other, role)] if (role := guesses.outcome(survey, None)) else []
     return found[0] if len(found) == 1 else None

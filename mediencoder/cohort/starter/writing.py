@@ -96,7 +96,8 @@ def starter_config(table: Path, mediators: Path | None = None, folder: Path = Pa
     """
     read, keys = trial.subjects_table(table)
     survey, path = Survey(read), _relative(table, folder)
-    data = _guessed(survey, table, mediators, folder) | {"table": {"file": path, **keys} if keys else path}
+    data = _guessed(survey, table, mediators, folder)
+    data["table"] = {"file": path, **keys} if keys else path
     blocks, error = data.get("mediators", []), ""
     if (
         {"treatment", "outcome", "mediators"} <= data.keys()
