@@ -29,6 +29,7 @@ def effects(cohort, settings):
 @pytest.mark.parametrize("recipe", ["default", "paper"])
 def test_a_row_s_outcome_changes_no_network_that_scores_it(small, brief, recipe):
     grid = {"recipe": recipe, "representation": {"lambdas": [[0.4, 0.4, 0.2], [0.1, 0.1, 0.8]]}}
+    grid |= {"folds": {"scheme": "pooled"}} if recipe == "default" else {}
     settings, row = settings_from(merged(brief, grid)), int(np.flatnonzero(small.treatment)[0])
     changed = replace(small, outcome=small.outcome + 50 * (np.arange(small.n) == row))
     before, after = (pipeline.run(cohort, settings).splits[0] for cohort in (small, changed))
@@ -103,7 +104,7 @@ def test_a_trial_without_covariates_gives_the_difference_in_means(small, brief, 
 def test_a_loss_that_turns_non_finite_names_its_fold_and_lambda(small, brief):
     wild = merged(brief, {"representation": {"training": {"learning_rate": 1e30, "steps_per_epoch": 10}}})
     with pytest.raises(FitError, match=r"fold 1 at λ = \(0.4, 0.4, 0.2\).*non-finite"):
-        pipeline.run(small, settings_from(wild))
+        pipeline.run(small, settings_from(wild | {"recipe": "paper"}))
 
 
 def test_confounding_spread_over_many_independent_columns_is_adjusted_for():

@@ -58,8 +58,8 @@ class Findings:
         Per fold of the first split, every subject's covariate and mediator codes.
     trials
         A row per trial of the first split's search: its `trial` number, the weights `lambda_1` to `lambda_3`, its
-        `criterion`, its `state` (`complete` or `pruned`) and whether it was `chosen`, with each block's width and decoding
-        where those were searched.
+        `criterion`, its `state` (`complete` or `pruned`) and whether it was `chosen`, with each block's width and
+        decoding where those were searched.
     config
         The resolved config.
     about

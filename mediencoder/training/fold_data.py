@@ -15,6 +15,8 @@ from mediencoder.training.batch import Batch
 from mediencoder.training.board import Board
 
 Seed = tuple[int, ...]
+CELLS_AT_ONCE = 2**21
+"""An epoch of up to this many values is gathered in one go, which costs little more than one batch."""
 
 
 def seed_of(*path: int | str) -> Seed:
@@ -126,14 +128,21 @@ class FoldData(LightningDataModule):
         else:
             rows = np.stack([_cycled(member.train, self.steps * size, rng) for member, rng in pairs])
             real = np.ones(rows.shape, bool)
+        cells = rows.size * sum(values[0].numel() for values in self.table.values())
+        if self.training.steps_per_epoch and cells <= CELLS_AT_ONCE:
+            whole = self._noisy(self.batch(rows.reshape(len(rows), self.steps, size).swapaxes(0, 1)))
+            steps = ([None] * self.steps if field is None else field.unbind() for field in whole)
+            yield from map(Batch._make, zip(*steps, strict=True))
+            return
         for start, end in itertools.pairwise([*range(0, self.steps * size, size), rows.shape[1]]):
             yield self._noisy(self.batch(rows[:, start:end], real[:, start:end]))
 
     def _noisy(self, batch: Batch) -> Batch:
         for name, spread in self._noise.items():
             clean = getattr(batch, name)
-            draws = {seed: rng.standard_normal(clean.shape[-2:], np.float32) for seed, rng in self._noises.items()}
-            noise = torch.from_numpy(np.array([draws[member.seed] for member in self.members])).view_as(clean)
+            shape = clean.numel() // len(self.members) // clean.shape[-2:].numel(), *clean.shape[-2:]
+            draws = {seed: rng.standard_normal(shape, np.float32) for seed, rng in self._noises.items()}
+            noise = torch.from_numpy(np.stack([draws[member.seed] for member in self.members], 1)).reshape(clean.shape)
             batch = batch._replace(**{name: clean.add(noise.to(clean), alpha=spread), f"{name[:-1]}_target": clean})
         return batch
 
@@ -144,15 +153,16 @@ class FoldData(LightningDataModule):
             yield self.batch(np.tile(rows, (len(self.members), 1)))
 
     def batch(self, rows: np.ndarray, real: np.ndarray | bool = True) -> Batch:
-        """The batch of row numbers (members, rows). Padding, which is not `real`, has no share in the loss."""
+        """The batch of row numbers (..., members, rows). Padding, which is not `real`, has no share in the loss."""
         share = self.weights[rows] * real
-        share /= share.sum(1, keepdims=True)
-        shape, device = rows.shape if len(rows) > 1 else rows.shape[1:], self.table["mediators"].device
+        share /= share.sum(-1, keepdims=True)
+        shape = rows.shape if len(self.members) > 1 else rows.squeeze(-2).shape
+        device = self.table["mediators"].device
         index = torch.from_numpy((rows + self._starts).ravel()).to(device)
         fields: dict[str, Tensor] = {
             name: values.index_select(0, index).view(*shape, *values.shape[1:]) for name, values in self.table.items()
         }
-        return Batch(**fields, share=torch.from_numpy(share.astype(np.float32).reshape(shape)).to(device))
+        return Batch(**fields, share=torch.from_numpy(share.astype(np.float32, order="C").reshape(shape)).to(device))
 
 
 class Epoch:
