@@ -81,8 +81,8 @@ class Files:
         if joined.annotations:
             self.ledger.warn(
                 "annotations_left_out",
-                f"Left out {counted(len(joined.annotations), 'column')} of {table.source} taken to describe the "
-                f"features: {some(joined.annotations, 8)}.",
+                f"Left out {counted(len(joined.annotations), 'column')} of {table.source} that name no subject "
+                f"and seem to be annotations or controls: {some(joined.annotations, 8)}.",
             )
         if extra:
             self.ledger.count("only_in_file", table.source, len(extra))

@@ -111,3 +111,8 @@ def test_leading_zeros_are_ignored_unless_they_tell_ids_apart(tmp_path, matrix, 
     padded.rename({"S-002": "S-01"}).to_csv(tmp_path / "m.csv")
     with pytest.raises(InputError, match="No id in"):
         load(mediators={"file": "m.csv"})
+
+
+def test_grouped_thousands_are_ignored(subjects, matrix, load):
+    subjects["id"], matrix.index = np.arange(10001, 10041), [f"{i:,}" for i in range(10001, 10041)]
+    np.testing.assert_allclose(load().mediators.columns(), matrix, rtol=1e-6)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mediencoder.cohort.measurements.signs import by_name
 from mediencoder.errors import InputError
 
 NAMES = [f"F{j}" for j in range(12)]
@@ -182,3 +183,10 @@ def test_a_data_frame_is_sifted_too(truth, from_arrays, said):
     cohort = from_arrays(mediators=with_rows(truth, ["__no_feature"]).T.assign(Label=np.arange(40) // 20))
     assert_read(cohort, truth)
     assert "'Label'" in said(cohort, "columns_dropped")
+
+
+def test_many_names_are_judged_as_few_are():
+    odd = ["Label", "N_unmapped", "REV__P1", "rs1234", "cg00000001_pval", "ERCC1", "spike-in 2", "Größe", "Run Order"]
+    few, many = (by_name([*odd, *(f"cg{j:08}" for j in range(count))]) for count in (10, 6000))
+    assert few == many
+    assert [name for j, name in enumerate(odd) if j not in few] == ["ERCC1", "Größe"]

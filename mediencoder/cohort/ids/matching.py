@@ -36,6 +36,8 @@ def _in_r(name: str) -> str:
 
 def _parts(name: str) -> tuple[str, ...]:
     """A name's words and numbers, so that `S-007` is `S7` while `1-11` isn't `11-1`."""
+    if re.fullmatch(r"[1-9]\d{0,2}([,. '’]\d{3})+", name):  # a spreadsheet grouped its thousands
+        name = re.sub(r"\D", "", name)
     return tuple(part.lstrip("0") for part in re.findall(r"\d+|[^\W\d_]+|^[-+]|[+*#']+|-$", name))
 
 

@@ -33,9 +33,20 @@ class Sign:
     together: int = 1
     """How many such names it takes, where one alone means little."""
 
-    def fits(self, names: pa.Array) -> np.ndarray:
-        pattern = "^(?:" + self.pattern.replace("~", r"[^\pL\d]*") + ")$"
-        return pc.match_substring_regex(names, pattern).to_numpy(zero_copy_only=False)
+    @property
+    def expression(self) -> str:
+        """The pattern as a group that both Python and Arrow read."""
+        body = self.pattern.removeprefix("(?i)").replace("~", "[^a-zA-Z0-9]*")
+        return f"(?{'i' if self.pattern.startswith('(?i)') else ''}:{body})"
+
+
+def _fitting(expression: str, names: Sequence[str]) -> list[int]:
+    """The positions of the names that fit. Arrow is slow to start, and then searches a million in a second."""
+    if len(names) < 5000:
+        fits = re.compile(expression, re.ASCII).fullmatch
+        return [j for j, name in enumerate(names) if fits(name)]
+    found = pc.match_substring_regex(pa.array(names, pa.string()), f"^(?:{expression})$")
+    return np.flatnonzero(found.to_numpy(zero_copy_only=False)).tolist()
 
 
 SIGNS = (
@@ -54,7 +65,7 @@ SIGNS = (
         r"(?i)(incubation|extension|amplification|detection|hybridi[sz]ation|inc|ext|amp|det)~(control|ctrl).*",
     ),
     Sign(
-        CONTROLS, r"(?i)(positive|negative)~(control|ctrl)~\d*|(.*[^\pL])?(internal~standard|spike~in|istd)([^\pL].*)?"
+        CONTROLS, r"(?i)(positive|negative)~(control|ctrl)~\d*|(.*[^a-z])?(internal~standard|spike~in|istd)([^a-z].*)?"
     ),
     Sign(CONTROLS, r".+[(\[]IS[)\]]|.+[ _]IS|IS[ _:].*([-_ ][dD]\d|13C).*"),
     Sign(LABELS, r"(?i)(class|group|sample)~(labels?|id)|labels?|class|(sample|study)?~group|condition|phenotype", 12),
@@ -66,11 +77,13 @@ SIGNS = (
     Sign(QUALITY, r"(?i)lib(rary)?~size|(sequencing|seq|read)~depth|(size|norm(ali[sz]ation)?|scal(e|ing))~factors?"),
     Sign(QUALITY, r"(?i)(total|n|num|mapped|raw|aligned)~(reads|counts)|n(Count|Feature)_\w+|n_genes.*|total~ion~c\w+"),
     Sign(QUALITY, r"(?i)(pct|percent)~(counts~)?(mt|mito|ribo|rrna|mapped|aligned|dup|gc)\w*|(mapping|call)~rate"),
-    Sign(QUALITY, r"(?i)qc([^\pL].*|warning|flag|status)?|(.*[^\pL])?detection~p(~val(ue)?)?([^\pL].*)?|rowcheck"),
+    Sign(QUALITY, r"(?i)qc([^a-z].*|warning|flag|status)?|(.*[^a-z])?detection~p(~val(ue)?)?([^a-z].*)?|rowcheck"),
     Sign(QUALITY, r"(?i)rin(~(score|value))?|dv200|tic|depth", at_edge=True),
 )
-_ANY = Sign("", "|".join(f"(?:{sign.pattern})" for sign in SIGNS))
-_BESIDE = re.compile(r"(.+?)[\W_]+(p[\W_]?val(ue)?|q[\W_]?val(ue)?|lod|lloq|qc|flag|stderr|n?beads)", re.I)
+_ANY = "|".join(sign.expression for sign in SIGNS)
+_BESIDE = r"(?i:(.+?)[\W_]+(p[\W_]?val(ue)?|q[\W_]?val(ue)?|lod|lloq|qc|flag|stderr|n?beads))"
+"""A figure about another column, such as `cg001_pval` beside `cg001`."""
+_SNP = r"rs\d+(_\w+)?"
 
 FLAGS = {
     "Reverse": DECOYS,
@@ -92,20 +105,17 @@ RANKS = ("taxonomy_lvl", "lvl_type", "taxRank", "rank", "rank code", "level")
 
 
 def by_name(names: Sequence[str]) -> dict[int, Sign]:
-    """The sign that each name fits, by position. A million names are searched in one pass."""
-    array = pa.array(names, pa.string())
-    suspects = np.flatnonzero(_ANY.fits(array))
+    """The sign that each name fits, by position."""
+    suspects = _fitting(_ANY, names)
     found: dict[int, Sign] = {}
-    for sign in reversed(SIGNS) if len(suspects) else ():
-        if len(fitting := suspects[sign.fits(array.take(suspects))]) >= sign.together:
-            found |= dict.fromkeys(fitting.tolist(), sign)
-    # A figure about another column, such as `cg001_pval` beside `cg001`.
-    if len(beside := np.flatnonzero(Sign("", r"(?i).+(val|value|lod|lloq|qc|flag|stderr|beads)").fits(array))):
+    for sign in reversed(SIGNS) if suspects else ():
+        if len(fitting := _fitting(sign.expression, [names[j] for j in suspects])) >= sign.together:
+            found |= {suspects[i]: sign for i in fitting}
+    if beside := _fitting(_BESIDE, names):
         known = set(names)
-        about = [j for j in beside.tolist() if (parts := _BESIDE.fullmatch(names[j])) and parts[1] in known]
-        found |= dict.fromkeys(about, Sign(QUALITY, ""))
+        about = [j for j in beside if (parts := re.fullmatch(_BESIDE, names[j])) and parts[1] in known]
+        found |= dict.fromkeys(about, Sign(QUALITY, _BESIDE))
     # Methylation arrays carry a few dozen genotyping probes, to tell whose sample it is.
-    snps = np.flatnonzero(Sign("", r"rs\d+(_\w+)?").fits(array))
-    if len(snps) and Sign("", r"cg\d{8}.*").fits(array).sum() > 4 * len(snps):
-        found |= dict.fromkeys(snps.tolist(), Sign(CONTROLS, ""))
+    if (snps := _fitting(_SNP, names)) and len(_fitting(r"cg\d{8}.*", names)) > 4 * len(snps):
+        found |= dict.fromkeys(snps, Sign(CONTROLS, _SNP))
     return found

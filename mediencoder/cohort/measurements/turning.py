@@ -50,7 +50,7 @@ def _annotations(table: Table, ids: np.ndarray, wanted: set[str]) -> list[int]:
         for j, name in enumerate(table.names)
         if ids[j] not in wanted
         and (ids[j] or not name)
-        and (j == 0 or _shape(name) not in shapes)
+        and ((j == 0 and table.labels is None) or _shape(name) not in shapes)
         and (j in table.stray or not known[0] < j < known[-1] or times[name] > 1)
     ]
 
