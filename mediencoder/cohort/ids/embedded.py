@@ -8,7 +8,7 @@ import numpy as np
 
 from mediencoder.cohort.ids import measures
 from mediencoder.cohort.ids.matching import PROBED, Matching, matched_at, numbered
-from mediencoder.cohort.ids.search import Finder, Place, outermost
+from mediencoder.cohort.ids.places import Finder, Place, outermost
 from mediencoder.phrases import some
 
 _OF_A_SUBJECT = re.compile(r"(.*[/\\]|.*(sample|subject|patient|participant|donor|\bid|\bs|intensity)[\W_]*)?", re.I)

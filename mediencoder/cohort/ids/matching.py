@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mediencoder.cohort.ids.search import Finder, Place, outermost
+from mediencoder.cohort.ids.places import Finder, Place, outermost
 
 PROBED = 2000
 
