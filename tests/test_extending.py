@@ -32,7 +32,7 @@ mediator_encoder: {class_path: mediencoder.encoders.PathwayMasked, init_args: {f
 decoder: {class_path: beside_the_config.Decoder, init_args: {bias: false}}
 workers: 2
 repeats: 2
-representation: {lambdas: [[0.4, 0.4, 0.2]], training: {epochs: 1, steps_per_epoch: 2}}
+representation: {mediator_width: 7, lambdas: [[0.4, 0.4, 0.2]], training: {epochs: 1, steps_per_epoch: 2}}
 nuisance: {ensemble: 0}
 """
 
@@ -69,7 +69,8 @@ def test_each_block_takes_its_own_encoder_and_decoder_before_the_shared_one(fit)
 @pytest.mark.parametrize(("source", "width"), [("scores", 9), ("columns", 60)])
 def test_an_encoder_reads_scores_or_columns_and_leaves_a_few_covariates_whole(fit, source, width):
     calls = set()
-    fit(encoder=recording(calls, "encoder"), spectral={"components": 9}, representation={"input": source})
+    stage = {"input": source, "mediator_width": 7}
+    fit(encoder=recording(calls, "encoder"), spectral={"components": 9}, representation=stage)
     assert calls == {("encoder", width, 7)}
 
 

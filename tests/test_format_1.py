@@ -48,6 +48,7 @@ def test_the_report_is_redrawn_and_the_stored_config_is_still_understood():
     assert main(["report", "run"]) == 0
     assert "<svg" in Path("run/report.html").read_text(encoding="utf-8")
     assert main(["check", "run/config.yaml"]) == 0
+    assert len(load_result("run").trials) == len(load_result("run").diagnostics["lambda_search"])
 
 
 @pytest.mark.usefixtures("copy")

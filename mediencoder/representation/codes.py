@@ -163,10 +163,10 @@ def _search(
 
 def _draw_trial(board: Board, candidate: _Candidate, found: Tree, shapes: Tree) -> None:
     if board.prefix:
-        board.scalars(0, {"criterion": found["criterion"]})
+        board.scalars(0, {"val_criterion": found["criterion"]})
     else:
         weights = {f"lambda_{name}": value for name, value in zip(PARAMETERS, candidate.point or (), strict=True)}
-        board.trial(weights | shapes | {"pruned": found["pruned"]}, {"criterion": found["criterion"]})
+        board.trial(weights | shapes | {"pruned": found["pruned"]}, {"val_criterion": found["criterion"]})
 
 
 def _train_unit(blocks: Blocks, criterion: Criterion, plan: Plan, starts: Starts, unit: Sequence[_Candidate]) -> Tree:

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from mediencoder.config.loading import settings_from
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.files import LOCK, locked, remove_partial_files, write_text
 from mediencoder.export import SEARCHES, TENSORBOARD
@@ -41,10 +42,13 @@ def flat(values: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     was, now = dict(flat(old["config"])), dict(flat(new["config"]))
+    # A key that the older run didn't have is no difference while it is left at its default.
+    usual = dict(flat(settings_from({"recipe": new["config"]["recipe"]}).model_dump(mode="json")))
+    unset = {key for key in now.keys() - was.keys() if ".init_args." not in key and now[key] == usual.get(key, False)}
     found = [
         f"{key} was {reprlib.repr(was.get(key))} and is now {reprlib.repr(now.get(key))}"
         for key in was | now
-        if was.get(key) != now.get(key)
+        if was.get(key) != now.get(key) and key not in unset
     ]
     was, now = old["inputs"], new["inputs"]
     same = {name for name, _ in old.get("raw_inputs", {}).items() & new["raw_inputs"].items()}

@@ -49,6 +49,7 @@ def as_batch(given: Any, dtype: torch.dtype = torch.float32) -> Batch:
     if isinstance(given, Batch):
         return given
     names = (*Batch._fields[:4], "weights")
+    values: list[Any]
     if isinstance(given, Mapping):
         values = [given.get(name) for name in names]
     elif hasattr(given, "mediators"):

@@ -49,7 +49,7 @@ class Board:
         self.scalars(0, metrics)
 
     def project(self, codes: Mapping[str, np.ndarray], labels: pd.DataFrame) -> None:
-        """Put codes, each (n, width), in the projector. The first column of `labels` colours them."""
+        """Put codes, each (n, width), in the projector. A bookmark colours them by the first column of `labels`."""
         rows = np.linspace(0, len(labels) - 1, min(len(labels), MOST_POINTS)).astype(int)
         shown = labels.iloc[rows].astype(str).replace(r"\s", " ", regex=True)
         write_text(self.folder / "subjects.tsv", shown.to_csv(sep="\t", index=False, lineterminator="\n"))
@@ -61,7 +61,7 @@ class Board:
             padded = pd.DataFrame(np.pad(code[rows], ((0, 0), (0, max(3 - code.shape[1], 0)))))
             text = padded.to_csv(sep="\t", header=False, index=False, float_format="%.5g", lineterminator="\n")
             write_text(self.folder / f"{name}.tsv", text)
-            write_text(self.folder / f"{name}.json", json.dumps([_first_view(padded.shape, *labels.columns[:2])]))
+            write_text(self.folder / f"{name}.json", json.dumps([_bookmark(padded.shape, *labels.columns[:2])]))
             paths = f'tensor_path: "{name}.tsv" metadata_path: "subjects.tsv" bookmarks_path: "{name}.json"'
             entries.append(f'embeddings {{ tensor_name: "{name}" {paths} }}\n')
         write_text(self.folder / "projector_config.pbtxt", "".join(entries))
@@ -86,18 +86,26 @@ def board_of(folder: Path | None) -> Board | None:
     return None if folder is None else Board(folder / TENSORBOARD)
 
 
-def _first_view(shape: tuple[int, int], colour: str, label: str) -> dict[str, Any]:
-    """The bookmark that the projector opens on."""
+def _bookmark(shape: tuple[int, int], colour: str, label: str) -> dict[str, Any]:
+    """A bookmark that colours the points. The projector fails silently on one without its other tabs' values."""
     return {
         "label": f"by {colour}",
-        "isSelected": True,
         "selectedProjection": "pca",
         "pcaComponentDimensions": [0, 1, 2],
         "dataSetDimensions": list(shape),
         "selectedColorOptionName": colour,
         "forceCategoricalColoring": False,
         "selectedLabelOption": label,
-        "projections": [{}] * shape[0],
+        "projections": [],
+        "tSNEIteration": 0,
+        "tSNEPerplexity": 25,
+        "tSNELearningRate": 1,
+        "tSNEis3d": True,
+        "umapIs3d": True,
+        "umapNeighbors": 15,
+        "umapMinDist": 0.1,
+        "customSelectedSearchByMetadataOption": colour,
+        **{f"custom{end}Text": "" for end in ("XLeft", "XRight", "YUp", "YDown")},
         "selectedPoints": [],
         "cameraDef": {"orthographic": False, "position": [0.45, 0.9, 1.6], "target": [0, 0, 0], "zoom": 1},
     }

@@ -45,7 +45,7 @@ def test_tensorboard_and_optuna_hold_the_same_search(finished):
     storage = optuna.storages.JournalStorage(JournalFileBackend(str(finished / "optuna.log")))
     trials = optuna.load_study(study_name="fold_1", storage=storage).trials
     runs = ["trial_00", "trial_01"]
-    assert [events.Scalars(run, "criterion")[0].value for run in runs] == pytest.approx([t.value for t in trials])
+    assert [events.Scalars(run, "val_criterion")[0].value for run in runs] == pytest.approx([t.value for t in trials])
     assert all(events.PluginRunToTagToContent("hparams")[run] for run in runs)
 
 

@@ -1,6 +1,7 @@
 """Stage 1 and stage 2 in separate runs, and what stage 1 leaves in the run folder."""
 
 import json
+import shutil
 
 import numpy as np
 import optuna
@@ -122,3 +123,13 @@ def test_a_subclass_whose_codes_are_not_its_encoders_cannot_encode_and_a_void_co
     assert "poor_code" in [notice.code for notice in result.warnings]
     with pytest.raises(InputError, match="forward of its own"):
         result.encode(mediators=DATA["mediators"])
+
+
+def test_a_run_that_stopped_is_finished_in_place_and_then_serves_a_release_with_more_keys(first, tmp_path, monkeypatch):
+    folder = shutil.copytree(first, tmp_path / "run")
+    monkeypatch.delattr(pipeline, "learn_codes")
+    effects = fit(output=folder, **STAGE_1).effects
+    record = json.loads((folder / "result.json").read_text())
+    del record["config"]["representation"]["training"]["beta2"]
+    (folder / "result.json").write_text(json.dumps(record))
+    pd.testing.assert_frame_equal(fit(output=folder, **STAGE_1).effects, effects)
