@@ -57,7 +57,7 @@ class NuisanceNetwork(LossModule):
             return self._loss_of(batch, None)
         # Most members stop long before the last, and are left out from then on.
         members = (~self.stopped).nonzero()[:, 0]
-        losses = self._loss_of(batch._make(None if x is None else x.index_select(0, members) for x in batch), members)
+        losses = self._loss_of(Batch._make(None if x is None else x.index_select(0, members) for x in batch), members)
         return losses.new_zeros(len(self.stopped)).index_add(0, members, losses)
 
     def _loss_of(self, batch: Batch, members: Tensor | None) -> Tensor:

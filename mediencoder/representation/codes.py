@@ -176,7 +176,9 @@ def _train_unit(blocks: Blocks, criterion: Criterion, plan: Plan, starts: Starts
     with one_thread():
         if points:
             pruning = unit[0].pruning
-            give_up = pruning and functools.partial(_give_up, pruning.trial(), criterion, members[0], results[0])
+            give_up = (
+                functools.partial(_give_up, pruning.trial(), criterion, members[0], results[0]) if pruning else None
+            )
             coded = encode_coupled(blocks, members, points, plan.stage, plan.trainer, start, give_up)
             if results[0]["pruned"]:
                 return {"candidates": results}

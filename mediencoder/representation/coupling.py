@@ -90,7 +90,7 @@ def encode_coupled(
 def _build(
     blocks: Blocks, stage: Representation, starts: Mapping[str, Tree], lambdas: Sequence[Point], seeds: Any
 ) -> CoupledAutoencoder:
-    make = CoupledAutoencoder if stage.module is None else factory(stage.module)
+    make: Any = CoupledAutoencoder if stage.module is None else factory(stage.module)
     kind = make.func if isinstance(make, functools.partial) else make
     if not (isinstance(kind, type) and issubclass(kind, CoupledAutoencoder)):
         raise InputError(

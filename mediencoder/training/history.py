@@ -116,7 +116,7 @@ class History(Callback):
         curves = {f"{stage}_loss": np.sum(list(terms.values()), axis=0) for stage, terms in measured.items()}
         for stage, terms in measured.items():
             curves |= {f"{stage}/{name}": values for name, values in terms.items() if len(terms) > 1}
-        for k in np.flatnonzero(self.running):
+        for k in np.flatnonzero(self.running).tolist():
             if board := self.data.members[k].board:
                 board.scalars(self._steps, {tag: float(values[k]) for tag, values in curves.items()})
 

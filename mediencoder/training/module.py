@@ -66,7 +66,8 @@ class LossModule(LightningModule):
 
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor | None:
         if isinstance(batch, Epoch):
-            return self._step_through(batch)
+            self._step_through(batch)
+            return None
         terms = self._logged("train", batch)
         if self.on_step:
             self.on_step(terms)
