@@ -103,12 +103,6 @@ class Cohort:
         """The sampling weights, or ones."""
         return np.ones(self.n) if self.weights is None else self.weights
 
-    @property
-    def imputed_share(self) -> float:
-        """The share of values that were imputed by a random draw, in the block where it is largest."""
-        imputed = self.counts.get("values_drawn", {})
-        return max((count / np.prod(getattr(self, role).shape) for role, count in imputed.items()), default=0.0)
-
     def take(self, rows: np.ndarray) -> "Cohort":
         """The study on those rows, which may repeat."""
         return replace(

@@ -1,5 +1,6 @@
 """Which subjects train, validate and are scored. No split looks at an outcome, and clusters stay whole."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,8 @@ SUBJECTS_PER_FOLD = 3
 
 _SUBJECT_CURE = "Add subjects, merge it with another level, or move the threshold."
 _CLUSTER_CURE = (
-    "So few can't give a standard error. If each cluster holds every arm, name the column under `exact` in place of "
+    "So few can't give a standard error. If units are numbered within strata, list both columns: "
+    "`clusters: [stratum, psu]`. If each cluster holds every arm, name the column under `exact` in place of "
     "`clusters`, for the effects in these clusters alone. Otherwise merge the level, or add clusters."
 )
 
@@ -82,6 +84,14 @@ def split(cohort: Cohort, settings: Folds, rng: np.random.Generator) -> list[Fol
         if counts.min() < 2:
             raise _too_few(cohort, int(counts.argmin()), "leaves a fold with fewer than 2 subjects who have an outcome")
     return folds
+
+
+def fold_numbers(folds: Sequence[Fold]) -> np.ndarray:
+    """The fold, from 0, that scores each subject."""
+    numbers = np.empty(sum(len(fold.score) for fold in folds), int)
+    for number, fold in enumerate(folds):
+        numbers[fold.score] = number
+    return numbers
 
 
 def check_splittable(cohort: Cohort, settings: Settings) -> None:

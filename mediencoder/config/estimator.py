@@ -30,8 +30,8 @@ class Folds(Section):
 class Repeats(Section):
     """Fresh splits whose results are averaged. A plain number fixes how many."""
 
-    least: PositiveInt = 2
-    """Splits that are always fitted."""
+    least: PositiveInt = 1
+    """Splits that are always fitted. With two or more, others are added while the seed still matters."""
     most: PositiveInt = 12
     """Splits fitted at the most."""
     tolerance: PositiveFloat = 0.25
@@ -64,54 +64,62 @@ class Columns(Section):
     """The search for what compression leaves behind."""
 
     enabled: bool = True
-    """Look for single columns that act alone, and append them to the code."""
-    limit: PositiveInt = 15
-    """Single columns kept of each block, at the most."""
+    """Look for single columns that act alone, and set them beside the code."""
+    limit: PositiveInt | None = None
+    """Single columns kept of each block, at the most; by default 300, or a third of the subjects."""
     diffuse: bool = True
-    """Correct for many weak columns when their joint link with the outcome is clear."""
+    """Admit weak columns too. Without it, only those whose link with the outcome is clear are kept."""
 
 
 class Nuisance(Section):
     """Stage 2, the propensities and outcome regressions."""
 
     linear: bool = True
-    """Whiten the codes and start each function from a penalised linear or logistic fit."""
+    """Fit ridge regressions on smooth functions of the codes. Where there are learners, the ridges correct them."""
     scores: bool = True
-    """Let that fit read the principal scores beside the codes. Turn it off to judge an encoder on its own."""
+    """Let the ridges read the principal scores beside the codes. Turn it off to judge an encoder on its own."""
     curves: bool = True
-    """Give that fit and the calibration smooth curves in the covariates' independent directions."""
+    """Give them curves in each dimension of the covariate code, and let mediators' slopes vary along those."""
     products: bool = True
-    """Give them products and kernel components of the leading features, where a test finds that they matter."""
+    """Give them products and kernel components of the leading features."""
     hidden: tuple[PositiveInt, ...] = (32,)
     """Hidden widths of each network."""
     activation: Activation = "silu"
     """Activation of each network."""
-    ensemble: NonNegativeInt = 1
-    """Networks averaged for each function; 0 leaves the linear fit alone."""
+    ensemble: NonNegativeInt = 0
+    """Cross-fitted networks averaged for each function; 0 for none."""
     clip: Annotated[float, Field(gt=0, lt=0.5)] = 0.01
     """Probabilities are kept between this and 1 minus this."""
     regressor: Part = None
-    """A scikit-learn regressor, in place of the built-in regressions."""
+    """A scikit-learn regressor for the regressions, cross-fitted."""
     classifier: Part = None
-    """A scikit-learn classifier, in place of the built-in propensities and binary outcome models."""
+    """A scikit-learn classifier for the propensities and binary outcomes, cross-fitted."""
     training: Training = Training(weight_decay=0.1, schedule="constant", epochs=30, steps_per_epoch=10, patience=2)
     """How the networks are optimised."""
 
-    @model_validator(mode="after")
-    def _fits_something(self) -> "Nuisance":
-        if not (self.linear or self.ensemble or (self.regressor is not None and self.classifier is not None)):
-            raise ValueError("ensemble: 0 with linear: false leaves nothing to fit; turn one of them on")
-        return self
+    @property
+    def learners(self) -> bool:
+        """Whether networks or a user's estimators are fitted."""
+        return bool(self.ensemble) or self.regressor is not None or self.classifier is not None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _networks_without_ridges(cls, value: Any) -> Any:
+        """`linear: false` alone asks for one network a function."""
+        if isinstance(value, dict) and value.get("linear") is False and not value.get("ensemble"):
+            both = value.get("regressor") is not None and value.get("classifier") is not None
+            return value if both else value | {"ensemble": 1}
+        return value
 
 
 class Calibration(Section):
-    """The balancing of weights and correction of regressions, on all rows."""
+    """The weights in the scores."""
 
     enabled: bool = True
-    """Whether to calibrate."""
-    penalty: PositiveFloat = 20.0
-    """Ridge penalty, in subjects; larger balances less exactly."""
-    tempering: NonNegativeFloat = 1500.0
-    """The tilt starts from the fitted weights to the power n/(n + this); 0 takes them as they are."""
+    """Solve for weights that balance what the outcome might follow. Without it they come from the propensities."""
+    penalty: PositiveFloat = 3.0
+    """The largest ridge penalty on a linear feature, in subjects; larger balances less exactly."""
+    tempering: NonNegativeFloat | None = None
+    """Retired, and without effect: the weights don't start from the propensities."""
     max_leverage: Share = 0.8
     """Cap on the leverage by which residuals are inflated in the standard error."""

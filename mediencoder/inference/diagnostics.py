@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.inference.effects import contrasts, main_rows, standard_errors
+from mediencoder.inference.effects import main_contrasts, main_rows, standard_errors
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.records import Predictions, Weights, pairs_of
 
@@ -114,12 +114,13 @@ def _held_out_skill(cohort: Cohort, predictions: Predictions) -> dict[tuple[str,
         result["treatment given mediators too", level] = skill(
             inside, predictions.mediator_propensity[:, arm], everyone
         )
+    plain, given_mediators = cohort.outcome - predictions.residuals.T
     for k, (a, b) in enumerate(pairs_of(len(cohort.levels))):
         level, known = cohort.levels[a], (cohort.treatment == a) & cohort.observed
         if a == b:
-            result["outcome given covariates", level] = skill(cohort.outcome, predictions.nested[:, k], known)
-            result["outcome given mediators too", level] = skill(cohort.outcome, predictions.outcome[:, a], known)
-        else:
+            result["outcome given covariates", level] = skill(cohort.outcome, plain, known)
+            result["outcome given mediators too", level] = skill(cohort.outcome, given_mediators, known)
+        elif not cohort.dose:
             name = f"{level}, mediators as {cohort.levels[b]}"
             nested = skill(predictions.outcome[:, a], predictions.nested[:, k], cohort.treatment == b)
             result["predicted outcome given covariates", name] = nested
@@ -134,11 +135,11 @@ def nuisance_fit(cohort: Cohort, splits: Sequence[Predictions]) -> pd.DataFrame:
     return skills.mean(axis=1).to_frame("r2").rename_axis(["function", "arm"]).sort_index()
 
 
-def seed_spread(estimates: Estimates, levels: Sequence[str]) -> pd.DataFrame:
+def seed_spread(seeding: np.ndarray, estimates: Estimates, levels: Sequence[str]) -> pd.DataFrame:
     """How far another seed would move each main effect, as a standard deviation and in standard errors."""
     names = main_rows(levels)
-    coefficients = np.array([contrasts(levels)[name] for name in names])
-    spread, error = (standard_errors(coefficients, part) for part in (estimates.splitting, estimates.covariance))
+    coefficients = main_contrasts(levels)
+    spread, error = (standard_errors(coefficients, part) for part in (seeding, estimates.covariance))
     columns = {"seed_sd": spread, "in_std_errors": spread / np.where(error > 0, error, np.inf)}
     return pd.DataFrame(columns, pd.Index(names, name="effect"))
 
@@ -146,7 +147,7 @@ def seed_spread(estimates: Estimates, levels: Sequence[str]) -> pd.DataFrame:
 def influential(cohort: Cohort, scores: np.ndarray, estimates: Estimates, count: int = 10) -> pd.DataFrame:
     """The subjects who pull hardest on a main effect, with each pull in standard errors."""
     names, share = main_rows(cohort.levels), cohort.row_weights / cohort.row_weights.sum()
-    coefficients = np.array([contrasts(cohort.levels)[name] for name in names])
+    coefficients = main_contrasts(cohort.levels)
     effects, error = scores @ coefficients.T, standard_errors(coefficients, estimates.covariance)
     pulls = (share / (1 - share))[:, None] * (effects - share @ effects) / np.where(error > 0, error, np.inf)
     top = np.argsort(-np.abs(pulls).max(1), kind="stable")[:count]

@@ -11,6 +11,8 @@ from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.records import pairs_of
 
 MAIN = ("indirect", "direct", "total")
+DOSE_ROWS = (*MAIN, "proportion_mediated")
+"""The rows that a dose has."""
 COLUMNS = ["estimate", "std_error", "ci_low", "ci_high", "p_value"]
 
 # Each effect is the first θ minus the second; 1 stands for the arm being compared and 0 for the reference.
@@ -47,6 +49,18 @@ def contrasts(levels: Sequence[str]) -> dict[str, np.ndarray]:
         for arm in range(1, arms)
         for effect, (first, second) in _DIFFERENCES.items()
     }
+
+
+def main_contrasts(levels: Sequence[str]) -> np.ndarray:
+    """The coefficients of `main_rows`, a row each."""
+    rows = contrasts(levels)
+    return np.array([rows[name] for name in main_rows(levels)])
+
+
+def theta_names(levels: Sequence[str]) -> list[str]:
+    """The row of each θ, in the order of `pairs_of`."""
+    others = pairs_of(len(levels))[1:]
+    return ["theta_00", *(row_name(f"theta_{min(a, 1)}{min(b, 1)}", levels, max(a, b)) for a, b in others)]
 
 
 def critical_value(confidence: float, dof: float) -> float:
@@ -96,8 +110,7 @@ def _proportion(both: np.ndarray, estimates: Estimates, criticals: list[float], 
 
 def simultaneous_critical_value(estimates: Estimates, levels: Sequence[str], confidence: float) -> float:
     """How many standard errors intervals must reach to hold every arm's three main effects at once (max-t)."""
-    rows = contrasts(levels)
-    coefficients = np.array([rows[name] for name in main_rows(levels)])
+    coefficients = main_contrasts(levels)
     # The draws only evaluate a quantile, so they are fixed rather than tied to the run's seed.
     generator, count = np.random.default_rng(0), 50_000
     draws = generator.multivariate_normal(0 * estimates.theta, estimates.covariance, count, "ignore", method="eigh")

@@ -22,7 +22,7 @@ def with_shortfall(cohort: Cohort, scored: Scored, predictions: Predictions) -> 
     share = np.nanmean(cohort.outcome)
     if not cohort.binary_outcome or not (rarity := np.interp(min(share, 1 - share), [RARE, COMMON], [1, 0])):
         return scored
-    risk = predictions.outcome[np.arange(cohort.n), cohort.treatment].clip(0, 1)
+    risk = np.nan_to_num(cohort.outcome - predictions.residuals[:, 1]).clip(0, 1)
     seen, expected = np.nan_to_num(cohort.outcome - risk) ** 2, cohort.observed * risk * (1 - risk)
     # Matching the totals allows for sampling that favours events, and for risks that are too high or low overall.
     mass = cohort.row_weights**2
@@ -30,11 +30,15 @@ def with_shortfall(cohort: Cohort, scored: Scored, predictions: Predictions) -> 
 
 
 def unseen_covariance(splits: Sequence[Scored], weights: np.ndarray) -> np.ndarray:
-    """What to add to the covariance of the scores' means under `weights`. It lowers no effect's variance."""
+    """What the shortfall and `luck` add to the covariance of the scores' means under `weights`."""
     gap = np.zeros((splits[0].scores.shape[1],) * 2)
+    luck = gap.copy()
     for split in splits:
+        if split.luck.size:
+            luck += split.luck.T @ split.luck / len(splits)
         if split.shortfall is not None:
-            reach = split.weights.cross * (weights / weights.sum())[:, None]
+            cross = split.weights.cross
+            reach = (cross[:, :1] + (cross - cross[:, :1]) / split.unit) * (weights / weights.sum())[:, None]
             gap += (reach * split.shortfall[:, None]).T @ reach / len(splits)
     sizes, axes = np.linalg.eigh(np.nan_to_num(gap))
-    return axes * sizes.clip(0) @ axes.T
+    return axes * sizes.clip(0) @ axes.T + luck

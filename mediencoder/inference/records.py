@@ -3,8 +3,8 @@
 A *pair* (a, b) names θ(a, b): the mean outcome under arm a with the mediators as under arm b.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -28,17 +28,15 @@ class Predictions:
     """μ_ab, the mean of μ_a in arm b given covariates: (n, pairs). For a = b it is the arm regression."""
     response: np.ndarray
     """The chance that the outcome is observed: (n,). Ones when none is missing."""
-
-
-def held_out(by_fold: Sequence[Predictions], fold: np.ndarray) -> Predictions:
-    """Each subject's values from the fold that scores it."""
-    stacked = (np.array([getattr(each, field.name) for each in by_fold]) for field in fields(Predictions))
-    return Predictions(*(values[fold, np.arange(len(fold))] for values in stacked))
+    residuals: np.ndarray
+    """The outcome less its prediction from treatment and covariates, and from the mediators too: (n, 2). 0 where the
+    outcome is missing."""
 
 
 @dataclass(frozen=True)
 class Weights:
-    """The weights in the scores, 0 outside their arm. Sampling weights are not included."""
+    """The weights in the scores, with mean 1. Those from propensities are 0 outside their arm; balancing weights are
+    not, where the arms share their slopes. Sampling weights are not included."""
 
     arm: np.ndarray
     """Carries arm b to the population: (n, arms)."""
@@ -58,3 +56,14 @@ class Scored:
     """The weights used, after any calibration."""
     shortfall: np.ndarray | None = None
     """For a rare outcome, each subject's expected squared residual less the one seen: (n,)."""
+    luck: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    """Independent errors that no subject's score shows, each a row of standard deviations: (errors, pairs)."""
+    balanced: bool = False
+    """Whether the estimate is the outcome times `weights.cross`, which then give the degrees of freedom."""
+    unit: float = 1.0
+    """Differences of scores are those of the weights divided by this."""
+
+    @classmethod
+    def of(cls, tree: dict[str, Any]) -> "Scored":
+        """The record that `asdict` made this tree of."""
+        return cls(**{**tree, "weights": Weights(**tree["weights"])})

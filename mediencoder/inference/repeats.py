@@ -7,7 +7,7 @@ import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.config.estimator import Repeats
-from mediencoder.inference.effects import contrasts, main_rows
+from mediencoder.inference.effects import main_contrasts
 from mediencoder.inference.estimates import combine, mean_covariance
 from mediencoder.inference.records import Scored
 
@@ -19,12 +19,9 @@ def splits_wanted(cohort: Cohort, splits: Sequence[Scored], settings: Repeats) -
     """The number of splits to have in all, given those fitted so far."""
     if len(splits) < settings.least:
         return settings.least
-    if len(splits) >= settings.most:
+    if len(splits) >= settings.most or len(splits) == 1:
         return len(splits)
-    if len(splits) == 1:
-        return 2
-    estimates, rows = combine(splits, cohort.row_weights, cohort.clusters), contrasts(cohort.levels)
-    effects = np.array([rows[name] for name in main_rows(cohort.levels)])
+    estimates, effects = combine(splits, cohort.row_weights, cohort.clusters), main_contrasts(cohort.levels)
     sampled = np.diag(effects @ estimates.sampling @ effects.T)
     needed = np.max(_split_variance(cohort, splits, effects) / sampled.clip(1e-300)) / settings.tolerance**2
     if needed <= len(splits):

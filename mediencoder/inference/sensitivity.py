@@ -6,7 +6,8 @@ arm's own. By Cauchy–Schwarz the error is at most
 
     σ · χ · sqrt(R²_outcome · R²_mediators / (1 − R²_mediators))
 
-where σ² is the outcome's residual variance and χ² the variance of the ratio of those two weights. `scale` is σ·χ.
+where σ² is the outcome's residual variance and χ² the mean square of the difference of those two weights.
+`scale` is σ·χ.
 """
 
 from collections.abc import Sequence
@@ -24,12 +25,15 @@ def _scale(cohort: Cohort, arm: int, predictions: Predictions, scored: Scored) -
     """σ·χ in one split, and each subject's influence on it with the weights taken as given."""
     pairs, share = pairs_of(len(cohort.levels)), cohort.row_weights / cohort.row_weights.sum()
     own, cross = (scored.weights.cross[:, pairs.index(pair)] for pair in ((arm, arm), (arm, 0)))
-    own, cross = own / (share @ own), cross / (share @ cross)
-    ratio = np.divide(cross, own, out=np.ones(cohort.n), where=own > 0)
-    squares = np.column_stack([np.nan_to_num(cohort.outcome - predictions.outcome[:, arm]), ratio - 1]) ** 2
-    moments = (share * own) @ squares
+    gap = (cross / (share @ cross) - own / (share @ own)) / scored.unit
+    # Weights from propensities leave the other arms out, and that arm then stands for everyone.
+    among = 1.0 * ((gap != 0) | (own != 0))
+    reach = share @ among
+    squares = np.column_stack([predictions.residuals[:, 1], gap * reach]) ** 2
+    moments = (share * among / reach) @ squares
     scale = float(np.sqrt(moments.prod()))
-    return scale, own * ((squares - moments) @ moments[::-1]) / (2 * scale) if scale > 0 else np.zeros(cohort.n)
+    influence = among / reach * ((squares - moments) @ moments[::-1])
+    return scale, influence / (2 * scale) if scale > 0 else np.zeros(cohort.n)
 
 
 def strength(r2_mediators: np.ndarray | float, r2_outcome: np.ndarray | float) -> np.ndarray:

@@ -7,9 +7,8 @@ import pandas as pd
 from scipy import special
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.cohort.dependence import effective_clusters
 from mediencoder.inference.effects import contrasts, main_rows, wald_table
-from mediencoder.inference.estimates import Estimates, mean_influence
+from mediencoder.inference.estimates import Estimates, degrees_of_freedom, mean_influence, pool
 from mediencoder.inference.rare import unseen_covariance
 from mediencoder.inference.records import Scored
 
@@ -31,10 +30,6 @@ def _several_clusters(cohort: Cohort, rows: np.ndarray) -> bool:
     return cohort.clusters is None or len(np.unique(cohort.clusters[rows])) > 1
 
 
-def _effective_units(cohort: Cohort, rows: np.ndarray) -> float:
-    return rows.sum() if cohort.clusters is None else effective_clusters(cohort.row_weights * rows, cohort.clusters)
-
-
 def estimable(cohort: Cohort, covariate: str) -> list[str]:
     """The subgroups with enough subjects in every arm, and more than one cluster."""
     return [
@@ -54,7 +49,8 @@ def _by_group(cohort: Cohort, splits: Sequence[Scored], member: np.ndarray, cont
     sampling = influence.T @ influence
     sampling += np.diag([contrast @ unseen_covariance(splits, weights * rows) @ contrast for rows in member.T])
     splitting = np.atleast_2d(np.cov(means.T)) / len(splits) if len(splits) > 1 else 0 * sampling
-    return Estimates(means.mean(0), sampling, splitting, min(_effective_units(cohort, rows) for rows in member.T) - 1.0)
+    dofs = (degrees_of_freedom(splits[0], weights * rows, cohort.clusters) for rows in member.T)
+    return Estimates(means.mean(0), sampling, splitting, min(*dofs, member.sum(0).min() - 1.0))
 
 
 def _equality(groups: Estimates) -> tuple[float, int, float]:
@@ -65,18 +61,25 @@ def _equality(groups: Estimates) -> tuple[float, int, float]:
     return statistic, len(gaps), special.fdtrc(len(gaps), groups.dof, statistic)
 
 
-def subgroup_tables(cohort: Cohort, splits: Sequence[Scored], confidence: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The main effects by (covariate, subgroup, effect), and by (covariate, effect) the test that they are equal."""
+def subgroup_tables(
+    copies: Sequence[Cohort], splits: Sequence[Sequence[Scored]], confidence: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The main effects by (covariate, subgroup, effect), and by (covariate, effect) the test that they are equal.
+
+    `copies` are the completed copies of the data, or the data alone, and `splits` has the scores of each.
+    """
+    cohort = copies[0]
     coefficients, effects, tests = contrasts(cohort.levels), [], []
-    for covariate, labels in cohort.subgroups.items():
-        names = estimable(cohort, covariate)
+    for covariate in cohort.subgroups:
+        names = sorted(set.intersection(*(set(estimable(copy, covariate)) for copy in copies)))
         if not names:
             continue
-        member = np.column_stack([labels == name for name in names])
+        members = [copy.subgroups[covariate][:, None] == np.array(names) for copy in copies]
         for effect in main_rows(cohort.levels):
-            groups = _by_group(cohort, splits, member, coefficients[effect])
+            each = zip(copies, splits, members, strict=True)
+            groups = pool([_by_group(*copy, coefficients[effect]) for copy in each], np.eye(len(names)))
             table = wald_table(dict(zip(names, np.eye(len(names)), strict=True)), groups, confidence)
-            for name, count in zip(names, member.sum(0), strict=True):
+            for name, count in zip(names, members[0].sum(0), strict=True):
                 effects.append([covariate, name, effect, count, *table.loc[name]])
             if len(names) > 1:
                 tests.append([covariate, effect, *_equality(groups)])

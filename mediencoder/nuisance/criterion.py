@@ -6,9 +6,12 @@ import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.config.settings import Settings
-from mediencoder.nuisance.features import standardised
+from mediencoder.nuisance import basis
+from mediencoder.nuisance.design_matrix import DesignMatrix, World
 from mediencoder.nuisance.learner import Learner
-from mediencoder.nuisance.task import Features, Task
+from mediencoder.nuisance.ridge import Ridge
+from mediencoder.nuisance.rows import Rows
+from mediencoder.nuisance.task import Kind, Task
 from mediencoder.training.fold_data import Member
 
 
@@ -16,31 +19,37 @@ def treated_outcome_error(
     cohort: Cohort, settings: Settings, members: Sequence[Member], codes: Sequence[np.ndarray]
 ) -> list[float]:
     """The criterion for λ: regress the outcome on each member's codes among its treated training rows, and take the
-    mean squared error on its treated validation rows. The regression is the penalised fit if that is on."""
+    mean squared error on its treated validation rows. The regression is a ridge, or in the paper's recipe a network."""
     treated = (cohort.treatment > 0) & cohort.observed
+    kind: Kind = "probability" if cohort.binary_outcome else "mean"
 
     def among_treated(rows: np.ndarray) -> np.ndarray:
         return rows[treated[rows]] if treated[rows].any() else rows[cohort.observed[rows]]
 
-    tasks = []
-    for member, code in zip(members, codes, strict=True):
-        features = Features.of(scaled := standardised(code, member.train), scaled)
-        name, rows = f"the λ criterion for {member.name}", among_treated(member.train)
-        tasks.append(
-            Task(
-                name,
-                "probability" if cohort.binary_outcome else "mean",
-                features,
-                cohort.outcome,
-                rows,
-                (*member.seed, 1),
-            )
+    def error(fit: np.ndarray, rows: np.ndarray) -> float:
+        squares = (cohort.outcome[rows] - fit[rows]) ** 2
+        return float(np.average(squares, weights=cohort.row_weights[rows])) if len(rows) else 0.0
+
+    def ridge(task: Task, held: np.ndarray) -> np.ndarray:
+        rows, fit = np.concatenate([task.rows, held]), np.zeros(cohort.n)
+        code, none = task.inputs[rows], np.empty((len(rows), 0))
+        terms = basis.terms_of(("code", code), ("curves", basis.curves(basis.angles(code), basis.BANDS[0])))
+        learned_from = Rows(cohort.row_weights[rows] * (np.arange(len(rows)) < len(task.rows)))
+        design, target = DesignMatrix([terms], World(none, none), learned_from), cohort.outcome[rows]
+        fit[rows] = Ridge(design, design.depth == 0, target, settings.calibration).fit(target).fitted
+        return fit
+
+    tasks = [
+        Task(
+            f"the λ criterion for {member.name}",
+            kind,
+            basis.standardised(code, member.train),
+            cohort.outcome,
+            among_treated(member.train),
+            (*member.seed, 1),
         )
-    fits = Learner(cohort, settings).fit(tasks, networks=not settings.nuisance.linear)
-    held = [among_treated(member.validate) for member in members]
-    return [
-        float(np.average((cohort.outcome[rows] - fit[rows]) ** 2, weights=cohort.row_weights[rows]))
-        if len(rows)
-        else 0.0
-        for fit, rows in zip(fits, held, strict=True)
+        for member, code in zip(members, codes, strict=True)
     ]
+    held = [among_treated(member.validate) for member in members]
+    fits = map(ridge, tasks, held) if settings.nuisance.linear else Learner(cohort, settings).fit(tasks)
+    return list(map(error, fits, held))

@@ -21,7 +21,7 @@ def _classifies(task: Task) -> bool:
 
 def estimator_for(task: Task, settings: Nuisance) -> Any:
     """The user's estimator for the task, or None. Fitted probabilities as a target need the regressor."""
-    if task.features.inputs.shape[1] == 0:
+    if task.inputs.shape[1] == 0:
         return None
     return settings.classifier if _classifies(task) else settings.regressor
 
@@ -50,7 +50,7 @@ def _weight_argument(model: Any) -> str | None:
 
 def estimator_fit(cohort: Cohort, task: Task, part: Any) -> np.ndarray:
     """Every subject's prediction from a fresh copy of the estimator."""
-    inputs, target = task.features.inputs, task.target[task.rows]
+    inputs, target = task.inputs, task.target[task.rows]
     if np.ptp(target) == 0:
         return np.full(cohort.n, float(target[0]))
     with seeded(np.random.default_rng(task.seed)):

@@ -1,4 +1,4 @@
-"""Fits tasks: a penalised fit plus networks on what it leaves, or a user's scikit-learn estimator."""
+"""Fits tasks by networks, or by a user's scikit-learn estimator."""
 
 import functools
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 import torch
-from scipy.special import expit, softmax
+from scipy.special import expit, logit, softmax
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import hold_out
@@ -15,7 +15,6 @@ from mediencoder.config.settings import Settings
 from mediencoder.errors import FitError
 from mediencoder.nuisance.estimators import estimator_fit, estimator_for
 from mediencoder.nuisance.networks import NuisanceNetwork, OutcomeNetwork, PropensityNetwork
-from mediencoder.nuisance.penalised import penalised_fit
 from mediencoder.nuisance.task import Kind, Task
 from mediencoder.training.board import Board
 from mediencoder.training.fold_data import FoldData, Member
@@ -34,13 +33,13 @@ class Learner:
     board: Board | None = None
     """Receives each function's curves and validation metrics, if given."""
 
-    def fit(self, tasks: Sequence[Task], networks: bool = True) -> list[np.ndarray]:
+    def fit(self, tasks: Sequence[Task]) -> list[np.ndarray]:
         """Each task's predictions for every subject: (n,), or (n, arms) for the kind `arm`."""
         nuisance = self.settings.nuisance
         own = {i: part for i, task in enumerate(tasks) if (part := estimator_for(task, nuisance)) is not None}
         links = {i: self._start(task) for i, task in enumerate(tasks) if i not in own}
-        for kind in get_args(Kind) if networks and nuisance.ensemble else ():
-            chosen = [i for i in links if tasks[i].kind == kind and tasks[i].features.inputs.shape[1]]
+        for kind in get_args(Kind) if nuisance.ensemble else ():
+            chosen = [i for i in links if tasks[i].kind == kind and tasks[i].inputs.shape[1]]
             improved = self._improve([tasks[i] for i in chosen], [links[i] for i in chosen])
             links.update(zip(chosen, improved, strict=True))
         fits = [estimator_fit(self.cohort, t, own[i]) if i in own else _mean(t, links[i]) for i, t in enumerate(tasks)]
@@ -50,17 +49,16 @@ class Learner:
         return fits
 
     def _start(self, task: Task) -> np.ndarray:
-        """The offset, (n, outputs): the penalised fit, or a constant."""
-        cohort, features = self.cohort, task.features
-        if not self.settings.nuisance.linear:
-            features = features.of(features.inputs, features.design[:, :0])
-        if task.kind != "arm":
-            logistic = task.kind == "probability"
-            return penalised_fit(cohort, features, task.target, task.rows, logistic, task.offset).link[:, None]
-        against = [(arm, task.rows[np.isin(task.target[task.rows], (0, arm))]) for arm in range(1, len(cohort.levels))]
-        return np.column_stack(
-            [penalised_fit(cohort, features, 1.0 * (task.target == a), r, True).link for a, r in against]
-        )
+        """The constant that fits best, on the link scale: (n, outputs)."""
+        weights, target = self.cohort.row_weights[task.rows], task.target[task.rows]
+
+        def level(values: np.ndarray, among: np.ndarray | slice = slice(None)) -> float:
+            mean, count = np.average(values[among], weights=weights[among]), len(values[among])
+            return mean if task.kind == "mean" else logit((mean * count + 0.5) / (count + 1))
+
+        arms = range(1, len(self.cohort.levels))
+        levels = [level(target == a, np.isin(target, (0, a))) for a in arms] if task.kind == "arm" else [level(target)]
+        return np.tile(levels, (self.cohort.n, 1))
 
     def _improve(self, tasks: Sequence[Task], offsets: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The offsets plus the mean of each task's ensemble."""
@@ -71,7 +69,7 @@ class Learner:
         for stack in stacks(members, nuisance.training, STACK_SIZE):
             owners = [position // size for position in stack]
             targets, starts, scales = zip(*(problems[owner] for owner in owners), strict=True)
-            inputs, together = [tasks[owner].features.inputs for owner in owners], [members[i] for i in stack]
+            inputs, together = [tasks[owner].inputs for owner in owners], [members[i] for i in stack]
             table = _table(inputs, targets, starts)
             data = FoldData(table, self.cohort.row_weights, together, nuisance.training, apart=True)
             build = functools.partial(self._network, tasks[0].kind, [each.shape[1] for each in inputs], together)

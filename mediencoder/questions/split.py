@@ -1,81 +1,122 @@
 """One split from its codes to its scores, as a unit of work whose result can be stored."""
 
+import functools
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from mediencoder.cohort.folds import Fold
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.folds import Fold, fold_numbers
+from mediencoder.config.settings import Settings
 from mediencoder.execution.units import Tree
 from mediencoder.execution.workers import one_thread
 from mediencoder.fit import FoldCodes, SplitFit
-from mediencoder.inference.calibration import calibrated_scores
-from mediencoder.inference.rare import with_shortfall
-from mediencoder.inference.records import Predictions, Scored, Weights, held_out
-from mediencoder.inference.scores import influence_scores, with_imputation_noise, with_outcome_scores
-from mediencoder.nuisance.balance import balanced_features
-from mediencoder.nuisance.columns import Extras, find_extras
-from mediencoder.nuisance.features import features_of
+from mediencoder.inference.records import Predictions, Scored
+from mediencoder.nuisance import basis
+from mediencoder.nuisance.closed_form import solver
+from mediencoder.nuisance.cross_fitting import cross_fit
+from mediencoder.nuisance.features import Singles, blocks_of, find_singles
 from mediencoder.nuisance.learner import Learner
-from mediencoder.questions.arms import fit_nuisances
-from mediencoder.representation.inputs import Inputs
+from mediencoder.questions import layers, traces
+from mediencoder.questions.answer import Answer
+from mediencoder.questions.asking import question_of
+from mediencoder.representation.reduced import Side
+from mediencoder.representation.slabs import Standardised
 from mediencoder.training.board import Board
+from mediencoder.training.fold_data import seed_of
 
 
-def score_split(inputs: Inputs, board: Board | None, unit: tuple[int, Sequence[Fold], Sequence[FoldCodes]]) -> Tree:
+@dataclass(frozen=True)
+class Split:
+    """What stage 2 starts from."""
+
+    name: str
+    number: int
+    cohort: Cohort
+    sides: Sequence[Side]
+    """The covariates, and then each block of mediators."""
+    folds: Sequence[Fold]
+    codes: Sequence[Sequence[FoldCodes]]
+    """Per block of mediators and fold. The covariate code is the one that was learned beside the first block."""
+
+    def codes_of(self, fold: int) -> list[np.ndarray]:
+        """A fold's code of each side."""
+        return [self.codes[0][fold].covariate_code, *(layer[fold].mediator_code for layer in self.codes)]
+
+    @functools.cached_property
+    def exact(self) -> np.ndarray:
+        block = self.cohort.exact
+        return np.empty((self.cohort.n, 0)) if block is None else Standardised(block).columns(slice(None))
+
+
+def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
     """Find single columns, fit the nuisance functions, and score every subject."""
-    split, folds, codes = unit
-    learner = Learner(inputs.cohort, inputs.settings, board if split == 0 else None)
+    split, board = unit
+    cohort, board = split.cohort, board if split.number == 0 else None
     with one_thread():
-        extras = find_extras(inputs, folds, split)
-        features = [
-            features_of(inputs, code.covariate_code, code.mediator_code, fold.fit, extra)
-            for fold, code, extra in zip(folds, codes, extras, strict=True)
-        ]
-        by_fold = fit_nuisances(inputs, folds, features, split, learner)
-        scored = _scores(inputs, folds, extras, by_fold)
-    return {
-        "covariate_columns": [list(extra.covariates) for extra in extras],
-        "mediator_columns": [list(extra.mediators) for extra in extras],
-        "predictions": asdict(held_out(by_fold, _fold_numbers(folds))),
-        "scored": asdict(scored),
-    }
+        question = question_of(cohort)
+        # The regressions leave out one subject at a time, so they read one code: that of the first fold.
+        codes = [basis.standardised(code) for code in split.codes_of(0)]
+        codes[0] = np.hstack([codes[0], split.exact])
+        rough = question.outcomes([]).main
+        known = replace(question.rows, weights=question.rows.weights * ~np.isnan(rough))
+        singles = find_singles(split.sides, codes[0], cohort.exposure, rough, known, settings.columns)
+        targets = np.column_stack([cohort.exposure, np.nan_to_num(rough, nan=np.nanmean(rough))])
+        blocks = blocks_of(split.sides, codes, singles, targets, settings.nuisance)
+        blocks[0] += basis.terms_of(*_subgroups(cohort), linear=True, varies=True)
+        outcomes = question.outcomes(
+            [term for block in blocks for term in block if term.linear or term.name == basis.SLOW]
+        )
+
+        learn = functools.partial(_learned, split, singles, settings, board) if settings.nuisance.learners else None
+        variances = [each.selection.variance for each in singles]
+        answer = Answer(cohort, question, blocks, outcomes.main, settings, solver(settings, board), learn, variances)
+        by_depth, predictions = answer.scores(outcomes.main)
+        others = {name: answer.scores(values)[0][-1] for name, values in outcomes.others.items()}
+        shares = layers.shares(by_depth, len(cohort.levels))
+        return {
+            "columns": [each.selection.columns for each in singles],
+            "borderline": np.array([each.selection.borderline for each in singles]) * [question.treatments.step, 1],
+            "outcome": outcomes.main,
+            "uncensored": outcomes.uncensored,
+            "predictions": asdict(predictions),
+            "scored": asdict(by_depth[-1]),
+            "scales": {name: asdict(scored) for name, scored in others.items()},
+            "layers": [asdict(scored) for scored in shares] if cohort.layers else [],
+            "traces": traces.of(answer, outcomes, by_depth[-1]),
+        }
 
 
-def split_fit(folds: Sequence[Fold], codes: Sequence[FoldCodes], result: Tree) -> SplitFit:
+def split_fit(split: Split, result: Tree) -> SplitFit:
     """The record of a split, from what `score_split` returned."""
-    scored = result["scored"]
     return SplitFit(
-        fold=_fold_numbers(folds),
-        codes=tuple(codes),
-        covariate_columns=tuple(map(tuple, result["covariate_columns"])),
-        mediator_columns=tuple(map(tuple, result["mediator_columns"])),
+        fold=fold_numbers(split.folds),
+        layer_codes=split.codes,
+        columns=result["columns"],
+        borderline=result["borderline"],
+        outcome=result["outcome"],
+        uncensored=result["uncensored"],
         predictions=Predictions(**result["predictions"]),
-        scored=Scored(**{**scored, "weights": Weights(**scored["weights"])}),
+        scored=Scored.of(result["scored"]),
+        scales={name: Scored.of(tree) for name, tree in result["scales"].items()},
+        layers=dict(zip(split.cohort.layers, map(Scored.of, result["layers"]), strict=True)),
+        traces=result["traces"],
     )
 
 
-def _fold_numbers(folds: Sequence[Fold]) -> np.ndarray:
-    numbers = np.empty(sum(len(fold.score) for fold in folds), int)
-    for number, fold in enumerate(folds):
-        numbers[fold.score] = number
-    return numbers
+def _subgroups(cohort: Cohort) -> list[tuple[str, np.ndarray]]:
+    return [(name, 1.0 * (labels[:, None] == np.unique(labels))) for name, labels in cohort.subgroups.items()]
 
 
-def _scores(inputs: Inputs, folds: Sequence[Fold], extras: Sequence[Extras], by_fold: Sequence[Predictions]) -> Scored:
-    cohort, settings, numbers = inputs.cohort, inputs.settings.calibration, _fold_numbers(folds)
-    if settings.enabled:
-        in_rows = {key: getattr(settings, key) * inputs.redundancy for key in ("penalty", "tempering")}
-        settings = settings.model_copy(update=in_rows)
-        scored = calibrated_scores(cohort, by_fold, numbers, *balanced_features(inputs, extras), settings)
-        scored = with_shortfall(cohort, scored, held_out(by_fold, numbers))
-    else:
-        scored = influence_scores(cohort, held_out(by_fold, numbers))
-    weak = np.zeros((cohort.n, 2))
-    for fold, extra in zip(folds, extras, strict=True):
-        if extra.weak_confounders is not None:
-            weak[fold.score] = extra.weak_confounders[fold.score]
-        if extra.weak_mediators is not None:
-            weak[fold.score, 1] += extra.weak_mediators[fold.score]
-    scored = with_outcome_scores(cohort, scored, *weak.T) if weak.any() else scored
-    return with_imputation_noise(cohort, scored) if cohort.imputed_share else scored
+def _learned(
+    split: Split, singles: Sequence[Singles], settings: Settings, board: Board | None, outcome: np.ndarray, depth: int
+) -> Predictions:
+    """The networks' or the user's learners' predictions, with the first `depth` blocks of mediators."""
+    inputs = []
+    for k, fold in enumerate(split.folds):
+        first, *rest = (basis.standardised(code, fold.fit) for code in split.codes_of(k))
+        before = np.hstack([first, split.exact, singles[0].values])
+        inputs.append((before, np.hstack([before, *rest[:depth], *(each.values for each in singles[1 : depth + 1])])))
+    learner = Learner(replace(split.cohort, outcome=outcome), settings, board)
+    return cross_fit(learner, split.folds, inputs, lambda name, k: seed_of(settings.seed, name, split.number, k))

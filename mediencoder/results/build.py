@@ -12,21 +12,20 @@ import numpy as np
 import pandas as pd
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.errors import FitError, Notice
-from mediencoder.fit import Fit
-from mediencoder.inference import diagnostics
+from mediencoder.errors import Notice
+from mediencoder.fit import Fit, Reduction
 from mediencoder.inference.bootstrap import bootstrap_table
-from mediencoder.inference.effects import as_risks, effects_table, row_name
-from mediencoder.inference.estimates import Estimates
+from mediencoder.inference.effects import DOSE_ROWS, row_name, theta_names
 from mediencoder.inference.records import Predictions, pairs_of
 from mediencoder.inference.screen import screen
 from mediencoder.inference.sensitivity import sensitivity_table
 from mediencoder.inference.subgroups import subgroup_tables
 from mediencoder.inference.yardsticks import yardsticks
-from mediencoder.results.checks import GRAVE, checks
-from mediencoder.results.features import features, shared_factors, single_columns
+from mediencoder.results.appraisal import Appraisal, appraise, effects_of
+from mediencoder.results.checks import GRAVE
 from mediencoder.results.findings import Findings, run_identity
-from mediencoder.results.stage_one import code_tables, lambda_search, trial_table, width_table
+from mediencoder.results.stage_one import code_tables, trial_table
+from mediencoder.results.stand_ins import all_shared_factors, mediator_blocks
 from mediencoder.version import __version__
 
 _PACKAGES = ("torch", "lightning", "torchmetrics", "optuna", "numpy", "scipy", "pandas", "scikit-learn")
@@ -54,59 +53,37 @@ def build_result(
     bootstrap
         The θ of each resample, (resamples, pairs), with NaN for a resample that failed.
     """
-    if not (np.isfinite(fit.estimates.theta).all() and np.isfinite(fit.estimates.covariance).all()):
-        raise FitError("Some scores are not finite, so no effect can be given. Look for extreme values in the outcome.")
-    confidence = config["confidence"]
-    estimates = as_risks(fit.estimates, cohort.n) if cohort.binary_outcome else fit.estimates
-    effects = effects_table(estimates, cohort.levels, confidence, cohort.binary_outcome)
-    predictions = diagnostics.averaged([split.predictions for split in fit.splits])
-    scores = np.mean([split.scored.scores for split in fit.splits], axis=0)
-    covariates, mediators = features(cohort, fit)
-    weights = [split.scored.weights for split in fit.splits]
-    checked = {
-        "overlap": diagnostics.overlap(cohort, [split.predictions for split in fit.splits], config["nuisance"]["clip"]),
-        "propensities": diagnostics.propensities(cohort, predictions),
-        "weights": diagnostics.weight_sizes(cohort, weights),
-        "balance": diagnostics.balance(cohort, diagnostics.averaged(weights), covariates, mediators),
-        "nuisance_fit": diagnostics.nuisance_fit(cohort, [split.predictions for split in fit.splits]),
-        "variance_kept": _variance_kept(cohort, fit),
-        "influence": diagnostics.influential(cohort, scores, estimates),
-        "seeds": diagnostics.seed_spread(estimates, cohort.levels),
-        "widths": width_table(fit.splits[0].codes[0]),
-        "lambda_search": lambda_search(fit.splits[0].codes),
-    }
-    subgroups, subgroup_tests = subgroup_tables(cohort, [split.scored for split in fit.splits], confidence)
+    found, confidence = appraise(cohort, config, fit), config["confidence"]
+    scored = [[split.scored for split in splits] for splits in fit.imputations]
+    subgroups, subgroup_tests = subgroup_tables(fit.cohorts, scored, confidence)
     resampled = None if bootstrap is None else bootstrap_table(bootstrap, cohort.levels, confidence)
-    warnings = [*checks(cohort, effects, checked), *_mishaps(fit, estimates, resampled), *cohort.notices]
-    splits = [(split.predictions, split.scored) for split in fit.splits]
+    resampled = resampled.loc[list(DOSE_ROWS)] if resampled is not None and cohort.dose else resampled
+    warnings = [*found.warnings, *_failed_resamples(resampled), *cohort.notices]
+    splits = [(split.predictions, split.scored) for split in fit.imputations[0]]
     return Findings(
-        effects=effects,
+        effects=found.effects,
         warnings=sorted(dict.fromkeys(warnings), key=lambda notice: notice.code != GRAVE),
-        mediators=_mediators(cohort, fit, covariates, predictions),
-        diagnostics=checked,
-        sensitivity=sensitivity_table(cohort, splits, estimates, confidence),
-        yardsticks=yardsticks(cohort, covariates, mediators),
+        mediators=_mediators(fit, found),
+        diagnostics=found.diagnostics,
+        sensitivity=sensitivity_table(cohort, splits, found.estimates, confidence),
+        yardsticks=yardsticks(found.analysed, found.covariates, found.mediators),
+        layers=_layers(cohort, fit, confidence),
+        _restricted_mean=cohort.follow_up and effects_of(fit.restricted_mean, cohort, confidence),
         subgroups=subgroups if len(subgroups) else None,
         subgroup_tests=subgroup_tests if len(subgroup_tests) else None,
         bootstrap=resampled,
         truth=None if truth is None else {name: float(value) for name, value in truth.items() if np.isfinite(value)},
-        scores=_subjects(cohort, fit, scores, predictions),
+        scores=_subjects(cohort, fit, found.scores, found.predictions),
         codes=code_tables(cohort.ids, fit.splits[0].codes),
         trials=trial_table(fit.splits[0].codes),
         config=config,
         about=_about(cohort, config, fit),
-        _estimates=estimates,
+        _estimates=found.estimates,
         _encoding=_encoding(cohort, fit),
     )
 
 
-def _mishaps(fit: Fit, estimates: Estimates, resampled: pd.DataFrame | None) -> Iterator[Notice]:
-    if (estimates.theta != fit.estimates.theta).any():
-        yield Notice(
-            "risk_at_limit",
-            "An estimated risk reached 0 or 1 and was moved half a subject inside. The outcome is too rare, or the "
-            "overlap too poor, for the effects that use it: don't rely on their ratios.",
-        )
+def _failed_resamples(resampled: pd.DataFrame | None) -> Iterator[Notice]:
     if resampled is not None and (failures := resampled["failures"].iloc[0]):
         yield Notice(
             "bootstrap_failures",
@@ -124,32 +101,22 @@ def _mediator_index(names: Sequence[str]) -> pd.Index:
     return pd.Index([str(name) for name in names], name="mediator")
 
 
-def _mediators(cohort: Cohort, fit: Fit, covariates: pd.DataFrame, predictions: Predictions) -> pd.DataFrame:
+def _mediators(fit: Fit, found: Appraisal) -> pd.DataFrame:
+    cohort, predictions = found.analysed, found.predictions
     own_arm = [k for k, (a, b) in enumerate(pairs_of(len(cohort.levels))) if a == b]
     component = (predictions.outcome - predictions.nested[:, own_arm]).mean(1)
-    table = screen(cohort, covariates.to_numpy(float), shared_factors(cohort.mediators, fit.mediators), component)
+    table = screen(cohort, found.covariates.to_numpy(float), all_shared_factors(cohort, fit), component)
     return table.set_axis(_mediator_index(cohort.mediators.names))
 
 
-def _variance_kept(cohort: Cohort, fit: Fit) -> pd.DataFrame:
-    folds, rows = fit.splits[0].codes, {}
-    for name, block, reduction, code in (
-        ("covariates", cohort.covariates, fit.covariates, folds[0].covariate_code),
-        ("mediators", cohort.mediators, fit.mediators, folds[0].mediator_code),
-    ):
-        if block.shape[1]:
-            rows[name] = {
-                "columns": block.shape[1],
-                "encoder_inputs": reduction.scores.shape[1],
-                "kept_by_inputs": float(reduction.variance_kept),
-                "code_width": code.shape[1],
-                "kept_by_code": float(np.mean([fold.variance_kept.get(name, 1.0) for fold in folds])),
-                **{
-                    key: float(np.mean([fold.variance_kept.get(f"{name}_{key}", 1.0) for fold in folds]))
-                    for key in ("recovered", "recoverable")
-                },
-            }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("block")
+def _layers(cohort: Cohort, fit: Fit, confidence: float) -> pd.DataFrame | None:
+    """Each layer's share of each arm's indirect effect."""
+    rows = {}
+    for name, estimates in fit.layers.items():
+        table = effects_of(estimates, cohort, confidence)
+        for arm in range(1, len(cohort.levels)):
+            rows[row_name(name, cohort.levels, arm)] = table.loc[row_name("indirect", cohort.levels, arm)]
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("layer") if rows else None
 
 
 def _ids(cohort: Cohort) -> pd.Index:
@@ -159,9 +126,8 @@ def _ids(cohort: Cohort) -> pd.Index:
 def _subjects(cohort: Cohort, fit: Fit, scores: np.ndarray, predictions: Predictions) -> pd.DataFrame:
     columns: dict[str, Any] = {"arm": np.array(cohort.levels)[cohort.treatment], "fold": fit.splits[0].fold + 1}
     columns |= {"cluster": cohort.clusters, "weight": cohort.weights}
-    for k, (a, b) in enumerate(pairs_of(len(cohort.levels))):
-        name = f"theta_{min(a, 1)}{min(b, 1)}"
-        columns[row_name(name, cohort.levels, max(a, b)) if k else name] = scores[:, k]
+    columns |= {"dose": cohort.dose and cohort.dose.values}
+    columns |= dict(zip(theta_names(cohort.levels), scores.T, strict=True))
     for arm in range(1, len(cohort.levels)):
         for name in ("propensity", "mediator_propensity"):
             columns[row_name(name, cohort.levels, arm)] = getattr(predictions, name)[:, arm].astype(np.float32)
@@ -169,19 +135,27 @@ def _subjects(cohort: Cohort, fit: Fit, scores: np.ndarray, predictions: Predict
 
 
 def _encoding(cohort: Cohort, fit: Fit) -> dict[str, Any]:
-    reductions = {"covariates": fit.covariates, "mediators": fit.mediators}
+    def stored(reduction: Reduction) -> dict[str, Any]:
+        return {"centre": reduction.centre, "scale": reduction.scale, "axes": reduction.axes}
+
+    blocks, (first, *later) = ("covariates", "mediators"), fit.splits[0].layer_codes
     return {
         "preprocessing": cohort.preprocessing,
-        "reductions": {
-            name: {"centre": reduction.centre, "scale": reduction.scale, "axes": reduction.axes}
-            for name, reduction in reductions.items()
-        },
+        "reductions": dict(zip(blocks, map(stored, fit.reductions), strict=False)),
         # One byte string a block, since an array of text is as wide in every entry as in its longest.
         "names": {
             name: np.frombuffer("\0".join(getattr(cohort, name).names).encode(errors="replace"), np.uint8)
-            for name in reductions
+            for name in blocks
         },
-        "encoders": [fold.encoders for fold in fit.splits[0].codes],
+        "encoders": [fold.encoders for fold in first],
+        "later_layers": [
+            {
+                "reduction": stored(reduction),
+                "encoders": [fold.encoders.get("mediators") for fold in folds],
+                "widths": [fold.mediator_code.shape[1] for fold in folds],
+            }
+            for reduction, folds in zip(fit.reductions[2:], later, strict=True)
+        ],
     }
 
 
@@ -196,7 +170,8 @@ def _versions() -> dict[str, str]:
 
 def _about(cohort: Cohort, config: dict[str, Any], fit: Fit) -> dict[str, Any]:
     sizes = np.bincount(cohort.treatment, minlength=len(cohort.levels)).tolist()
-    singles, blocks = single_columns(fit), {"covariates": cohort.covariates, "mediators": cohort.mediators}
+    blocks = [cohort.covariates, *mediator_blocks(cohort).values()]
+    singles = [[str(b.names[j]) for j in sorted(index)] for b, index in zip(blocks, fit.splits[0].columns, strict=True)]
     positive = np.nanmin(cohort.outcome) >= 0
     return {
         "identity": run_identity(config, cohort.fingerprints),
@@ -212,12 +187,29 @@ def _about(cohort: Cohort, config: dict[str, Any], fit: Fit) -> dict[str, Any]:
         "n_clusters": None if cohort.clusters is None else len(np.unique(cohort.clusters)),
         "n_outcomes_weighted_for": int((~cohort.observed).sum()),
         "weighted": cohort.weights is not None,
-        "splits": len(fit.splits),
+        "splits": len(fit.imputations[0]),
+        **_question(cohort),
         "lambdas": [fold.lambdas and [float(value) for value in fold.lambdas] for fold in fit.splits[0].codes],
-        "single_columns": {name: [str(blocks[name].names[j]) for j in index] for name, index in singles.items()},
+        "single_columns": {"covariates": singles[0], "mediators": [name for names in singles[1:] for name in names]},
         "flow": [[step, int(rows)] for step, rows in cohort.flow],
         "counts": cohort.counts,
         "fingerprints": cohort.fingerprints,
         "raw_fingerprints": cohort.raw_fingerprints,
         "versions": dict(_versions()),
+    }
+
+
+def _question(cohort: Cohort) -> dict[str, Any]:
+    dose, follow_up = cohort.dose, cohort.follow_up
+    endings = follow_up and np.bincount(follow_up.status[follow_up.time <= follow_up.horizon], minlength=3).tolist()
+    return {
+        "dose": dose and {"shift": dose.shift, "mean": float(dose.values.mean()), "sd": float(dose.values.std())},
+        "follow_up": follow_up
+        and {
+            "horizon": follow_up.horizon,
+            **dict(zip(("censored", "events", "competing"), endings or (), strict=True)),
+        },
+        "layers": {name: block.shape[1] for name, block in cohort.layers.items()} or None,
+        "n_sets": None if cohort.matched is None else len(np.unique(cohort.matched)),
+        "imputations": max(len(cohort.imputations), 1),
     }

@@ -1,6 +1,8 @@
 """The warnings that the diagnostics give rise to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,9 +10,11 @@ import pandas as pd
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.dependence import effective_clusters
 from mediencoder.errors import Notice
+from mediencoder.fit import Fit
 from mediencoder.inference.effects import row_name
+from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.subgroups import estimable, smallest_arms
-from mediencoder.text import listed, percent
+from mediencoder.text import interval, listed, percent
 
 GRAVE = "poor_overlap"
 """The warning that goes above the numbers in every output."""
@@ -26,11 +30,27 @@ MOST_PULL = 0.5
 WORST_FIT = -0.5
 LEAST_RECOVERED = 0.8
 
-Tables = dict[str, pd.DataFrame]
+FEWEST_IN_ARM, FEWEST_CLUSTERS_IN_ARM = 30, 8
+WEAK_Z, WEAK_SIZE = 2.5, 1.25
+"""Borderline columns are a sign of fainter ones when their effect has this z, and this many standard errors."""
+LEAST_FOLLOWED = 0.1
 
 
-def _overlap(cohort: Cohort, tables: Tables) -> Iterator[Notice]:
-    overlap, sizes = tables["overlap"], tables["weights"]
+@dataclass(frozen=True)
+class Evidence:
+    """What a check may look at."""
+
+    cohort: Cohort
+    config: Mapping[str, Any]
+    fit: Fit
+    estimates: Estimates
+    """As reported."""
+    effects: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+
+
+def _overlap(seen: Evidence) -> Iterator[Notice]:
+    cohort, overlap, sizes = seen.cohort, seen.tables["overlap"], seen.tables["weights"]
     poor = overlap[(overlap["auc"] > SEPARATING_AUC) | (overlap["share_certain"] > MOST_CERTAIN)]
     kept = sizes["effective_size"] / sizes["subjects"]
     if len(poor):
@@ -60,7 +80,7 @@ def _overlap(cohort: Cohort, tables: Tables) -> Iterator[Notice]:
     yield Notice(GRAVE, f"{cause} {advice}")
 
 
-def _clusters(clusters: np.ndarray, weights: np.ndarray) -> Iterator[Notice]:
+def _clusters(clusters: np.ndarray, weights: np.ndarray, dof: float) -> Iterator[Notice]:
     count, effective = len(np.unique(clusters)), effective_clusters(weights, clusters)
     if count < FEWEST_CLUSTERS:
         fault = f"There are only {count} clusters, and under {FEWEST_CLUSTERS} is few."
@@ -71,12 +91,13 @@ def _clusters(clusters: np.ndarray, weights: np.ndarray) -> Iterator[Notice]:
         return
     yield Notice(
         "few_clusters",
-        f"{fault} The intervals use Student's t with {effective - 1:.0f} degrees of freedom, but may still be too "
+        f"{fault} The intervals use Student's t with {dof:.0f} degrees of freedom, but may still be too "
         "narrow. Treat borderline findings with caution.",
     )
 
 
-def _sample(cohort: Cohort) -> Iterator[Notice]:
+def _sample(seen: Evidence) -> Iterator[Notice]:
+    cohort = seen.cohort
     arms = cohort.treatment[cohort.observed]
     sizes = np.bincount(arms, minlength=len(cohort.levels))
     if sizes.sum() < FEWEST_SUBJECTS or sizes.min() < FEWEST_PER_ARM:
@@ -96,7 +117,7 @@ def _sample(cohort: Cohort) -> Iterator[Notice]:
                 "exploratory, or use a broader definition of the outcome.",
             )
     if cohort.clusters is not None:
-        yield from _clusters(cohort.clusters, cohort.row_weights)
+        yield from _clusters(cohort.clusters, cohort.row_weights, seen.estimates.dof)
     for covariate in cohort.subgroups:
         small = [name for name, size in smallest_arms(cohort, covariate).items() if size < FEWEST_PER_SUBGROUP_ARM]
         left_out = sorted(set(smallest_arms(cohort, covariate)) - set(estimable(cohort, covariate)))
@@ -110,7 +131,8 @@ def _sample(cohort: Cohort) -> Iterator[Notice]:
             )
 
 
-def _stability(tables: Tables) -> Iterator[Notice]:
+def _stability(seen: Evidence) -> Iterator[Notice]:
+    tables = seen.tables
     spread = tables["seeds"]["in_std_errors"]
     if spread.max() > MOST_SEED_SPREAD:
         yield Notice(
@@ -127,7 +149,8 @@ def _stability(tables: Tables) -> Iterator[Notice]:
         )
 
 
-def _fits(tables: Tables) -> Iterator[Notice]:
+def _fits(seen: Evidence) -> Iterator[Notice]:
+    tables = seen.tables
     gaps = tables["balance"]["after"].abs()
     # Even perfect weights leave gaps by chance, in proportion to the effective sample sizes.
     chance = 3.5 * np.sqrt(2 / tables["weights"]["effective_size"].min())
@@ -138,7 +161,7 @@ def _fits(tables: Tables) -> Iterator[Notice]:
             "the estimate leans on the outcome regressions. Turn `calibration` on, or lower `calibration.penalty`.",
         )
     # The cross-world regression's target is itself a prediction, and may hardly vary.
-    fits = tables["nuisance_fit"]["r2"].drop("predicted outcome given covariates")
+    fits = tables["nuisance_fit"]["r2"].drop("predicted outcome given covariates", errors="ignore")
     if fits.min() < WORST_FIT:
         function, arm = fits.idxmin()
         yield Notice(
@@ -148,15 +171,16 @@ def _fits(tables: Tables) -> Iterator[Notice]:
         )
 
 
-def _proportions(cohort: Cohort, effects: pd.DataFrame) -> Iterator[Notice]:
+def _proportions(seen: Evidence) -> Iterator[Notice]:
+    cohort, effects = seen.cohort, seen.effects
     for arm in range(1, len(cohort.levels)):
         name = row_name("proportion_mediated", cohort.levels, arm)
         if np.isnan(effects["estimate"][name]):
             yield Notice("undefined_proportion", f"The total effect is exactly 0, so {name} is undefined. Ignore it.")
 
 
-def _codes(tables: Tables) -> Iterator[Notice]:
-    for block, row in tables["variance_kept"].iterrows():
+def _codes(seen: Evidence) -> Iterator[Notice]:
+    for block, row in seen.tables["variance_kept"].iterrows():
         if row["recovered"] < LEAST_RECOVERED * row["recoverable"]:
             yield Notice(
                 "poor_code",
@@ -166,13 +190,76 @@ def _codes(tables: Tables) -> Iterator[Notice]:
             )
 
 
-def checks(cohort: Cohort, effects: pd.DataFrame, tables: Tables) -> list[Notice]:
-    """Every warning that the study, its effects and its diagnostic tables call for."""
-    return [
-        *_overlap(cohort, tables),
-        *_sample(cohort),
-        *_stability(tables),
-        *_fits(tables),
-        *_codes(tables),
-        *_proportions(cohort, effects),
-    ]
+def _small_arm(seen: Evidence) -> Iterator[Notice]:
+    cohort = seen.cohort
+    units, least = np.arange(cohort.n), (FEWEST_IN_ARM, "subjects")
+    if cohort.clusters is not None:
+        units, least = cohort.clusters, (FEWEST_CLUSTERS_IN_ARM, "clusters")
+    counts = [len(np.unique(units[(cohort.treatment == a) & cohort.observed])) for a in range(len(cohort.levels))]
+    if min(counts) < least[0]:
+        yield Notice(
+            "small_arm",
+            f"Only {min(counts)} {least[1]} have {cohort.treatment_name} = {cohort.levels[np.argmin(counts)]}. The "
+            "intervals allow for that, but so few can't show whether the outcome behaves differently in their arm, "
+            "or is skewed. Treat borderline findings with caution, or merge the arm with another.",
+        )
+
+
+def _weak_columns(seen: Evidence) -> Iterator[Notice]:
+    for k, (block, row) in enumerate(seen.tables["weak_columns"].iterrows()):
+        if abs(row["z"]) > WEAK_Z and row["in_std_errors"] > WEAK_SIZE:
+            fate, effect, cure = ("count as direct effect", "indirect", "Report this range, or use more subjects")
+            if not k:
+                fate, effect, cure = "still confound", "total", "Name known confounders under `exact`"
+            yield Notice(
+                "weak_mediators" if k else "weak_confounders",
+                f"Much rests on columns of the {block} that were only just found, so fainter ones were probably "
+                f"missed, and those {fate}. The {effect} effect could then be anywhere from "
+                f"{interval(row['low'], row['high'])}. {cure}, or narrow the block by what was known beforehand.",
+            )
+
+
+def _censoring(seen: Evidence) -> Iterator[Notice]:
+    if "censoring" in seen.tables and (chances := seen.tables["censoring"]["q05"]).min() < LEAST_FOLLOWED:
+        yield Notice(
+            "heavy_censoring",
+            f"One in twenty subjects with {seen.cohort.treatment_name} = {chances.idxmin()} had a chance of under "
+            f"{percent(max(chances.min(), 0.01))} of being followed to the horizon, so their risk rests on the model "
+            "of events. Choose an earlier `horizon`.",
+        )
+
+
+def _limits(seen: Evidence) -> Iterator[Notice]:
+    if (seen.estimates.theta != seen.fit.estimates.theta).any():
+        yield Notice(
+            "risk_at_limit",
+            "An estimated risk reached 0 or 1 and was moved half a subject inside. The outcome is too rare, or the "
+            "overlap too poor, for the effects that use it: don't rely on their ratios.",
+        )
+
+
+def _retired(seen: Evidence) -> Iterator[Notice]:
+    if seen.config["calibration"]["tempering"] is not None:
+        yield Notice(
+            "retired_key", "calibration.tempering does nothing: the weights are solved for directly. Remove it."
+        )
+
+
+CHECKS = (
+    _overlap,
+    _codes,
+    _weak_columns,
+    _sample,
+    _small_arm,
+    _censoring,
+    _stability,
+    _fits,
+    _proportions,
+    _limits,
+    _retired,
+)
+
+
+def checks(seen: Evidence) -> list[Notice]:
+    """Every warning that the evidence calls for."""
+    return [notice for check in CHECKS for notice in check(seen)]

@@ -14,7 +14,7 @@ from mediencoder.inference.ratios import e_values, ratio_table
 from mediencoder.inference.sensitivity import bounds, strength
 from mediencoder.inference.yardsticks import formal_bounds, multiplied
 
-SCALES = ("difference", "risk_ratio", "odds_ratio", "mean_ratio")
+SCALES = ("difference", "risk_ratio", "odds_ratio", "mean_ratio", "restricted_mean")
 
 
 def run_identity(config: Mapping[str, Any], fingerprints: Mapping[str, str]) -> str:
@@ -40,7 +40,8 @@ class Findings:
         add up to the indirect effect.
     diagnostics
         Tables by name: `overlap`, `propensities`, `weights`, `balance`, `nuisance_fit`, `variance_kept`, `influence`,
-        `seeds`, `widths` and `lambda_search`.
+        `seeds`, `widths`, `lambda_search` and `weak_columns`; and where the question has them, `dose_response`,
+        `risk_curves`, `censoring` and `missing_information`.
     sensitivity
         Per indirect effect, the partial R² with mediators and outcome at which a hidden confounder could bring the
         estimate (`robustness_value`) or its interval (`robustness_value_ci`) to 0.
@@ -60,6 +61,8 @@ class Findings:
         A row per trial of the first split's search: its `trial` number, the weights `lambda_1` to `lambda_3`, its
         `criterion`, its `state` (`complete` or `pruned`) and whether it was `chosen`, with each block's width and
         decoding where those were searched.
+    layers
+        Each ordered layer's share of the indirect effect, with the columns of `effects`; None without layers.
     config
         The resolved config.
     about
@@ -83,6 +86,8 @@ class Findings:
     trials: pd.DataFrame
     _estimates: Estimates
     _encoding: dict[str, Any]
+    layers: pd.DataFrame | None = None
+    _restricted_mean: pd.DataFrame | None = None
     _own_encoders: dict[str, Any] = field(default_factory=dict)  # those the caller gave to `fit`; never stored
 
     def effects_on(self, scale: str) -> pd.DataFrame:
@@ -91,7 +96,8 @@ class Findings:
         Parameters
         ----------
         scale
-            `risk_ratio` or `odds_ratio` for a binary outcome, `mean_ratio` for positive means, or `difference`.
+            `risk_ratio` or `odds_ratio` for a binary outcome, `mean_ratio` for positive means, or `difference`. With
+            follow-up, `restricted_mean` gives differences in the time without the event up to the horizon.
 
         Returns
         -------
@@ -105,6 +111,12 @@ class Findings:
             raise InputError(f"scale must be one of {', '.join(SCALES)}, but {scale!r} was given.")
         if scale == "difference":
             return self.effects.copy()
+        if scale == "restricted_mean":
+            if self._restricted_mean is None:
+                raise InputError("The restricted_mean needs follow-up. Give the outcome a `time` and a `horizon`.")
+            return self._restricted_mean.copy()
+        if (dose := self.about.get("dose")) and dose["shift"] is None:
+            raise InputError(f"A slope has no {scale}. Give the dose a `shift`, whose effect is a change of means.")
         if scale != "mean_ratio" and kind != "binary":
             raise InputError(
                 f"The {scale} needs a binary outcome, and {self.about['outcome']!r} is not one. "
@@ -112,7 +124,8 @@ class Findings:
             )
         arguments = self._estimates, self.about["levels"], self.config["confidence"]
         table = ratio_table(*arguments, scale)
-        return table if kind == "continuous" else table.join(e_values(ratio_table(*arguments, "mean_ratio")))
+        table = table if kind == "continuous" else table.join(e_values(ratio_table(*arguments, "mean_ratio")))
+        return table[table.index.isin(self.effects.index)]
 
     def yardsticks_at(self, k: float) -> pd.DataFrame:
         """The `yardsticks` for a hidden confounder `k` times as strong as each covariate. Pass a row to `bounds`."""

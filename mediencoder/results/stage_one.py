@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mediencoder.fit import FoldCodes, chosen_shapes
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.fit import Fit, FoldCodes, chosen_shapes
 
 _KINDS = {"fold": int, "lambda_1": float, "lambda_2": float, "lambda_3": float, "criterion": float, "chosen": bool}
 
@@ -75,3 +76,21 @@ def lambda_search(folds: Sequence[FoldCodes]) -> pd.DataFrame:
         if not trial.pruned
     ]
     return pd.DataFrame(rows, columns=list(_KINDS)).astype(_KINDS).set_index("fold")
+
+
+def variance_kept(cohort: Cohort, fit: Fit) -> pd.DataFrame:
+    """For each block, how much of its variance the scores hold, and how much of theirs the code does."""
+    layers, rows = fit.splits[0].layer_codes, {}
+    names = ["covariates", *(cohort.layers or ["mediators"])]
+    for k, (name, reduction, folds) in enumerate(zip(names, fit.reductions, [layers[0], *layers], strict=True)):
+        role = "mediators" if k else "covariates"
+        keys = {"kept_by_code": role, "recovered": f"{role}_recovered", "recoverable": f"{role}_recoverable"}
+        if len(reduction.centre):
+            rows[name] = {
+                "columns": len(reduction.centre),
+                "encoder_inputs": reduction.scores.shape[1],
+                "kept_by_inputs": float(reduction.variance_kept),
+                "code_width": getattr(folds[0], f"{role[:-1]}_code").shape[1],
+                **{column: np.mean([f.variance_kept.get(key, 1.0) for f in folds]) for column, key in keys.items()},
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("block")

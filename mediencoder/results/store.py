@@ -28,7 +28,8 @@ _TABLES = ("effects", "mediators", "scores", "sensitivity", "yardsticks", "subgr
 def _tables(result: Findings) -> dict[str, pd.DataFrame]:
     """Every table, by its path in the folder without the suffix."""
     tables = {name: getattr(result, name) for name in _TABLES if getattr(result, name) is not None}
-    tables["trials"] = result.trials
+    extras = {"trials": result.trials, "layers": result.layers, "restricted_mean": result._restricted_mean}
+    tables |= {name: table for name, table in extras.items() if table is not None}
     tables |= {f"diagnostics/{name}": table for name, table in result.diagnostics.items()}
     return tables | {f"codes/fold_{k}": table for k, table in enumerate(result.codes, 1)}
 
@@ -108,6 +109,8 @@ def _assemble(folder: Path, record: dict[str, Any]) -> Findings:
         scores=tables["scores"],
         codes=[table for name, table in tables.items() if name.startswith("codes/")],
         trials=tables["trials"] if "trials" in tables else _grid_trials(tables["diagnostics/lambda_search"]),
+        layers=tables.get("layers"),
+        _restricted_mean=tables.get("restricted_mean"),
         config=record.pop("config"),
         about=record,
         _estimates=Estimates(

@@ -9,6 +9,7 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import check_splittable
 from mediencoder.config.settings import Settings
 from mediencoder.export import Export
+from mediencoder.fit import side_by_side
 from mediencoder.results.build import build_result
 from mediencoder.results.findings import Findings
 from mediencoder.results.stage_one import Codes, code_tables, trial_table
@@ -74,7 +75,7 @@ def _codes(cohort: Cohort, settings: Settings, folder: Path | None, export: Expo
         pipeline.run_until_codes(cohort, settings, _runner(settings, folder), folder, export)
         if folder:
             write_export(folder, export, cohort, config)
-    folds = export.codes(next(iter(export.stages)), 0)
+    folds = side_by_side([export.codes(name, 0) for name in list(export.stages)[: len(cohort.layers) or 1]])
     return Codes(code_tables(cohort.ids, folds), trial_table(folds), config)
 
 

@@ -25,7 +25,10 @@ def resample(cohort: Cohort, rng: np.random.Generator) -> Cohort:
     clusters = np.arange(cohort.n) if cohort.clusters is None else cohort.clusters
     count = clusters.max() + 1
     copies = np.bincount(rng.integers(count, size=count), minlength=count)
-    return replace(cohort, clusters=clusters).take(np.repeat(np.arange(cohort.n), copies[clusters]))
+    imputations = tuple(replace(each, clusters=clusters) for each in cohort.imputations)
+    return replace(cohort, clusters=clusters, imputations=imputations).take(
+        np.repeat(np.arange(cohort.n), copies[clusters])
+    )
 
 
 def _refit(cohort: Cohort, settings: Settings, number: int) -> Tree:

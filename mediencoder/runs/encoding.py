@@ -66,22 +66,40 @@ def _block_code(result: Findings, block: BlockName, values: Any, fold: int, sett
     if not labels:
         raise InputError(f"This run has no code of the {block}. Leave them out.")
     columns = preprocessing.apply(stored["preprocessing"], block, values)
-    if columns.shape[1] != len(reduction["centre"]):
-        raise InputError(f"The run had {len(reduction['centre'])} {block}, and these have {columns.shape[1]} columns.")
+    later = stored.get("later_layers", []) if block == "mediators" else []
+    parts = [(layer["reduction"], layer["encoders"][fold], layer["widths"][fold]) for layer in later]
+    parts.insert(0, (reduction, stored["encoders"][fold].get(block), len(labels) - sum(part[2] for part in parts)))
+    ends = np.cumsum([len(part[0]["centre"]) for part in parts])
+    if columns.shape[1] != ends[-1]:
+        raise InputError(f"The run had {ends[-1]} {block}, and these have {columns.shape[1]} columns.")
+    names, spans = bytes(stored["names"][block]).decode().split("\0"), map(slice, [0, *ends], ends)
+    codes = [_code(block, columns[:, s], names[s], *part, settings) for s, part in zip(spans, parts, strict=True)]
+    return pd.DataFrame(
+        np.hstack(codes), values.index if isinstance(values, pd.DataFrame | pd.Series) else None, labels
+    )
+
+
+def _code(
+    block: BlockName,
+    columns: np.ndarray,
+    names: list[str],
+    reduction: dict[str, Any],
+    state: dict[str, np.ndarray] | None,
+    width: int,
+    settings: Settings,
+) -> np.ndarray:
+    """The code of the covariates, or of one layer of mediators."""
     code = (columns - reduction["centre"]) / reduction["scale"].astype(np.float32)
     part, stage = own_part(block, "encoder", settings), settings.representation
     reads_scores = reduction["axes"] is not None and stage.input == "scores" and not wants_names(part)
     code = (code @ reduction["axes"] if reads_scores else code).astype(np.float32, copy=False)
-    if (state := stored["encoders"][fold].get(block)) is not None:
-        part = with_names(part, bytes(stored["names"][block]).decode().split("\0"))
-        try:
-            code = apply_encoder(part, stage, state, code, len(labels))
-        except RuntimeError as error:
-            raise InputError(
-                f"The stored weights don't fit this encoder of the {block}. Give the class and arguments that the "
-                f"run used. {error}"
-            ) from error
-    return pd.DataFrame(code, values.index if isinstance(values, pd.DataFrame | pd.Series) else None, labels)
+    try:
+        return code if state is None else apply_encoder(with_names(part, names), stage, state, code, width)
+    except RuntimeError as error:
+        raise InputError(
+            f"The stored weights don't fit this encoder of the {block}. Give the class and arguments that the "
+            f"run used. {error}"
+        ) from error
 
 
 def _side_by_side(codes: list[pd.DataFrame], given: list[Any]) -> pd.DataFrame:

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mediencoder.inference.calibration import Balanced, calibrated_scores, tilt
 from scipy.special import expit
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.estimator import Calibration, Repeats
-from mediencoder.inference.calibration import Balanced, calibrated_scores, tilt
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.records import Predictions, Scored
 from mediencoder.inference.repeats import splits_wanted

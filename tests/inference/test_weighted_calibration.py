@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mediencoder.inference.calibration import Balanced, calibrated_scores
 from scipy.special import ndtr
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.estimator import Calibration
-from mediencoder.inference.calibration import Balanced, calibrated_scores
 from mediencoder.inference.records import Predictions
 
 # A randomised treatment does nothing, and Y = 1 where X1 + N(0, 1) > 2, so every θ is the prevalence.

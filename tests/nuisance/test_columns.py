@@ -1,6 +1,8 @@
 from dataclasses import replace
 
 import numpy as np
+from mediencoder.nuisance.columns import find_extras
+from mediencoder.representation.inputs import prepare
 from scipy.special import expit
 
 from mediencoder.cohort import folds
@@ -8,8 +10,6 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import settings_from
 from mediencoder.config.simulate import Simulate
-from mediencoder.nuisance.columns import find_extras
-from mediencoder.representation.inputs import prepare
 from mediencoder.simulation.designs import simulate
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from mediencoder.nuisance.penalised import penalised_fit
 from scipy.special import expit
 from sklearn.linear_model import BayesianRidge, LogisticRegression
 
@@ -7,7 +8,6 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import settings_from
 from mediencoder.nuisance.learner import Learner
-from mediencoder.nuisance.penalised import penalised_fit
 from mediencoder.nuisance.task import Features, Task
 
 N = 600

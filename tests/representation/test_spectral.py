@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from mediencoder.representation.curves import factors_of
 from scipy.linalg import subspace_angles
 from scipy.stats import spearmanr
 from sklearn.decomposition import PCA
@@ -7,7 +8,6 @@ from sklearn.decomposition import PCA
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.estimator import Spectral
 from mediencoder.representation import slabs
-from mediencoder.representation.curves import factors_of
 from mediencoder.representation.slabs import Standardised
 from mediencoder.representation.spectral import components_for, reduce
 

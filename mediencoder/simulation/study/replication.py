@@ -4,7 +4,6 @@ import math
 import re
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from mediencoder.inference.effects import MAIN, as_risks, effects_table, main_ro
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.ratios import ratio_table
 from mediencoder.inference.subgroups import subgroup_tables
+from mediencoder.results.appraisal import appraise
 from mediencoder.simulation.designs import simulate
 from mediencoder.simulation.simulated import DOSE_EFFECTS, Answers, Simulated
 from mediencoder.simulation.source import Source
@@ -93,15 +93,17 @@ def _scored(
         logs = naive.symmetric(logs) if "log_scale" in method.ignore else logs
         record["effects"] |= _rows(logs, main, transformed, levels, f":log_{scale}")
     if simulated.subgroups:
-        within = subgroup_tables(cohort, [split.scored for split in fit.splits], config.confidence)[0]
+        within = subgroup_tables(
+            fit.cohorts, [[s.scored for s in each] for each in fit.imputations], config.confidence
+        )[0]
         for label, own in simulated.subgroups.items():
             found = table if "subgroups" in method.ignore else within.loc["sex"].loc[label]
             record["effects"] |= _rows(found, main, own, levels, f":{label}")
     for name, own in simulated.layers.items():
-        found = _table(_part(fit, "layers")[name], cohort, whole, config.confidence, risks=False)
+        found = _table(fit.layers[name], cohort, whole, config.confidence, risks=False)
         record["effects"] |= _rows(found, ["indirect"], own, levels, f":{name}")
-    if (notices := getattr(fit, "notices", None)) is not None:
-        record["warnings"] = sorted({notice.code for notice in (*notices, *cohort.notices)})
+    notices = appraise(cohort, method.settings.model_dump(mode="json"), fit).warnings
+    record["warnings"] = sorted({notice.code for notice in (*notices, *cohort.notices)})
     return record
 
 
@@ -112,7 +114,7 @@ def _restricted_mean(
     assert whole.follow_up
     assert simulated.restricted_mean
     if cohort.follow_up:
-        estimates = _part(fitted, "restricted_mean")
+        estimates = fitted.restricted_mean
     else:
         estimates = fit(naive.with_time_as_outcome(cohort, whole.follow_up)).estimates
     table = _table(estimates, cohort, whole, config.confidence, risks=False)
@@ -126,12 +128,6 @@ def _screened(active: frozenset[str], cohort: Cohort, fit: Fit, settings: Settin
     q_values = build_result(cohort, settings.model_dump(mode="json"), fit).mediators["q_value"]
     named = set(q_values.index[q_values <= rate])
     return {"named": len(named), "false": len(named - active), "active": len(active)}
-
-
-def _part(fit: Fit, name: str) -> Any:
-    if not (part := getattr(fit, name, None)):
-        raise FitError(f"the fit has no {name}")
-    return part
 
 
 def _table(estimates: Estimates, cohort: Cohort, whole: Cohort, confidence: float, risks: bool = True) -> pd.DataFrame:

@@ -1,8 +1,5 @@
 """A few named columns that stand for each block in the diagnostics and the mediator screen."""
 
-from collections import Counter
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
@@ -53,21 +50,6 @@ def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
     return basis @ directions[:, sizes > 1.02 * (1 + np.sqrt(columns.shape[1] / n))]
 
 
-def _usual(choices: Iterable[tuple[int, ...]]) -> np.ndarray:
-    """The columns that at least half of the folds chose."""
-    folds = list(choices)
-    votes = Counter(int(column) for fold in folds for column in fold)
-    return np.array(sorted(column for column, count in votes.items() if 2 * count >= len(folds)), int)
-
-
-def single_columns(fit: Fit) -> dict[str, np.ndarray]:
-    """Per block, the positions of the columns that were usually kept beside the code."""
-    return {
-        "covariates": _usual(fold for split in fit.splits for fold in split.covariate_columns),
-        "mediators": _usual(fold for split in fit.splits for fold in split.mediator_columns),
-    }
-
-
 def _named(block: Block, index: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(block.columns(index).astype(float), columns=[str(block.names[j]) for j in index])
 
@@ -80,10 +62,23 @@ def _stand_ins(block: Block, reduction: Reduction, singles: np.ndarray, noun: st
     return pd.concat([components, _named(block, singles)], axis=1)
 
 
+def mediator_blocks(cohort: Cohort) -> dict[str, Block]:
+    """The layers by name, or the one block."""
+    return cohort.layers or {"mediators": cohort.mediators}
+
+
 def features(cohort: Cohort, fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Covariate and mediator features: a narrow block's columns, or a wide one's components and single columns."""
-    singles = single_columns(fit)
-    covariates = _stand_ins(cohort.covariates, fit.covariates, singles["covariates"], "covariate")
+    blocks = [cohort.covariates, *mediator_blocks(cohort).values()]
+    nouns = ["covariate", *(cohort.layers or ["mediator"])]
+    covariates, *mediators = map(_stand_ins, blocks, fit.reductions, fit.splits[0].columns, nouns)
     if cohort.exact is not None:
         covariates = pd.concat([_named(cohort.exact, np.arange(cohort.exact.shape[1])), covariates], axis=1)
-    return covariates, _stand_ins(cohort.mediators, fit.mediators, singles["mediators"], "mediator")
+    return covariates, pd.concat(mediators, axis=1)
+
+
+def all_shared_factors(cohort: Cohort, fit: Fit) -> np.ndarray | None:
+    """The `shared_factors` of every block of mediators; None if they are narrow even together."""
+    found = map(shared_factors, mediator_blocks(cohort).values(), fit.reductions[1:])
+    factors = [np.empty((cohort.n, 0)), *(each for each in found if each is not None)]
+    return None if _is_narrow(cohort.mediators) else np.hstack(factors)

@@ -1,0 +1,72 @@
+"""The terms and the treatment as one centred matrix, whose Gram matrix all the regressions of a split share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mediencoder.nuisance.basis import Term
+from mediencoder.nuisance.rows import Rows
+
+ROWS_AT_ONCE = 8192
+
+
+@dataclass(frozen=True)
+class World:
+    """Everyone's treatment, as it was or as it might have been."""
+
+    main: np.ndarray
+    """Unpenalised, and multiplied into the terms that vary: (n, k)."""
+    bends: np.ndarray
+    """Penalised curves in a dose: (n, j)."""
+
+
+class DesignMatrix:
+    """Columns in groups: the treatment, its bends, each term, and each varying term times the treatment.
+
+    Parameters
+    ----------
+    blocks
+        The terms of the covariates, and then of each layer of mediators. A group's `depth` is its block's position.
+    """
+
+    def __init__(self, blocks: Sequence[Sequence[Term]], seen: World, rows: Rows) -> None:
+        self.seen, self.rows = seen, rows
+        terms = [(depth, term) for depth, block in enumerate(blocks) for term in block]
+        varying = [(depth, term) for depth, term in terms if term.varies]
+        n, k = seen.main.shape
+        self._varying = np.hstack([seen.main[:, :0], *(term.values for _, term in varying)])
+        self.names = ["treatment", "bends", *(t.name for _, t in terms), *(f"treatment × {t.name}" for _, t in varying)]
+        self.depth = np.array([0, 0, *(depth for depth, _ in terms + varying)])
+        self.linear = np.array([False, False, *(term.linear for _, term in terms), *[False] * len(varying)])
+        self.reads_treatment = np.array([True, True, *[False] * len(terms), *[True] * len(varying)])
+        parts = [seen.main, seen.bends, *(term.values for _, term in terms)]
+        sizes = [*(part.shape[1] for part in parts), *(term.values.shape[1] * k for _, term in varying)]
+        self.groups = np.repeat(np.arange(len(sizes)), sizes)
+        self._crossed = slice(sum(sizes[: len(parts)]), None)
+        self.values = np.empty((n, len(self.groups)))
+        np.concatenate(parts, axis=1, out=self.values[:, : self._crossed.start])
+        for column in range(k):
+            np.multiply(self._varying, seen.main[:, [column]], out=self.values[:, self._crossed][:, column::k])
+        self.values -= rows.means(self.values)
+        self.gram = np.zeros((len(self.groups),) * 2)
+        for start in range(0, n, ROWS_AT_ONCE):
+            scaled = self.values[start : start + ROWS_AT_ONCE] * np.sqrt(
+                rows.weights[start : start + ROWS_AT_ONCE, None]
+            )
+            self.gram += scaled.T @ scaled
+
+    def change(self, world: World, coefficients: np.ndarray) -> np.ndarray:
+        """What that world adds to each subject's prediction."""
+        k = self.seen.main.shape[1]
+        slopes = coefficients[:k] + self._varying @ coefficients[self._crossed].reshape(-1, k)
+        bent = (world.bends - self.seen.bends) @ coefficients[self.groups == 1]
+        return np.einsum("ij,ij->i", world.main - self.seen.main, slopes) + bent
+
+    def totals(self, world: World, mass: np.ndarray) -> np.ndarray:
+        """Each column's total in that world, with subjects counted by `mass`."""
+        totals, moved = mass @ self.values, (world.main - self.seen.main) * mass[:, None]
+        totals[self.groups == 0] += moved.sum(0)
+        totals[self.groups == 1] += mass @ (world.bends - self.seen.bends)
+        totals[self._crossed] += (self._varying.T @ moved).ravel()
+        return totals

@@ -1,0 +1,139 @@
+"""Ridge regression that knows what it fitted: its residuals are left out exactly, and its weights are explicit."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mediencoder.cohort.dependence import design_effect
+from mediencoder.config.estimator import Calibration
+from mediencoder.nuisance import evidence
+from mediencoder.nuisance.design_matrix import ROWS_AT_ONCE, DesignMatrix, World
+
+
+class Regression(NamedTuple):
+    """A fitted function."""
+
+    design: DesignMatrix
+    coefficients: np.ndarray
+    """One for each column of the design; 0 for those that it doesn't read."""
+    fitted: np.ndarray
+    residual: np.ndarray
+    """0 for a subject that it didn't learn from."""
+    held_out: np.ndarray
+    """The residual from the fit without the subject, or without its cluster."""
+
+    def at(self, world: World) -> np.ndarray:
+        """Every subject's prediction in that world."""
+        return self.fitted + self.design.change(world, self.coefficients)
+
+
+class Balance(NamedTuple):
+    """Masses on the subjects, which add up to the mass that was asked for."""
+
+    correcting: np.ndarray
+    """What multiplies a regression's residual, to undo its shrinkage."""
+    whole: np.ndarray
+    """What the target is multiplied by in all: through the regression, and through that correction."""
+
+
+class Ridge:
+    """The groups of `design` that `reads` marks, under the penalties that the evidence in `target` gives them.
+
+    `trained` finds the same penalties another way, given the centred target and the design effect.
+    """
+
+    def __init__(
+        self,
+        design: DesignMatrix,
+        reads: np.ndarray,
+        target: np.ndarray,
+        settings: Calibration,
+        trained: Callable[["Ridge", np.ndarray, float], np.ndarray] | None = None,
+    ) -> None:
+        self.design, self.rows, self.settings = design, design.rows, settings
+        self.columns = np.flatnonzero(reads[design.groups])
+        self.gram, self.groups = design.gram[np.ix_(self.columns, self.columns)], design.groups[self.columns]
+        centred, weights = self._centred(target), self.rows.weights
+        some = design.values[:, self.columns[:: len(self.columns) // 30 + 1]]
+        inflation = design_effect(some, centred, weights, self.rows.clusters)
+        if trained:
+            self.penalties = trained(self, centred, inflation)
+        else:
+            moments, total = self._totals(weights * centred), weights @ centred**2
+            self.penalties = evidence.penalties(self.gram, moments, self.groups, total, weights.sum(), inflation)
+        self.root = evidence.inverse_root(self.gram, self.penalties)
+
+    def _centred(self, target: np.ndarray) -> np.ndarray:
+        known = np.where(self.rows.weights > 0, target, 0.0)
+        return known - self.rows.means(known)
+
+    def _totals(self, mass: np.ndarray) -> np.ndarray:
+        return (mass @ self.design.values)[self.columns]
+
+    def _padded(self, coefficients: np.ndarray) -> np.ndarray:
+        padded = np.zeros(len(self.design.groups))
+        padded[self.columns] = coefficients
+        return padded
+
+    def fit(self, target: np.ndarray) -> Regression:
+        """The regression of any target, (n,), under the same penalties."""
+        used, centred = self.rows.weights > 0, self._centred(target)
+        coefficients = self._padded(self.root @ (self.root.T @ self._totals(self.rows.weights * centred)))
+        explained = self.design.values @ coefficients
+        residual = (centred - explained) * used
+        fitted = np.where(used, target, 0.0) - centred + explained
+        return Regression(self.design, coefficients, fitted, residual, self._left_out(residual))
+
+    def balance(self, world: World, mass: np.ndarray) -> Balance:
+        """Masses on the subjects as they are, that stand for `mass` on the subjects in `world`."""
+        gap = self.design.totals(world, mass)[self.columns]
+        first = self._cautious_root @ (self._cautious_root.T @ gap)
+        second = first + self.root @ (self.root.T @ (gap - self.gram @ first))
+        tilts = self.design.values @ np.column_stack([self._padded(first), self._padded(second)])
+        return Balance(*(self.rows.spread(mass) + self.rows.weights * tilts.T))
+
+    @functools.cached_property
+    def _cautious_root(self) -> np.ndarray:
+        ridge = evidence.cautious(self.root, self.penalties, self.groups)
+        most = self.settings.penalty / np.bincount(self.groups)[self.groups]
+        return evidence.inverse_root(self.gram, np.where(self.design.linear[self.groups], ridge.clip(max=most), ridge))
+
+    def _reach(self, index: np.ndarray | slice) -> np.ndarray:
+        """Rows B of which the hat matrix is B·Bᵀ."""
+        scaled = self.design.values[index].take(self.columns, axis=-1) @ self.root
+        return scaled * np.sqrt(self.rows.weights[index])[..., None]
+
+    @functools.cached_property
+    def _leverage(self) -> np.ndarray:
+        starts = range(0, len(self.rows.weights), ROWS_AT_ONCE)
+        own = np.concatenate([np.square(self._reach(slice(at, at + ROWS_AT_ONCE))).sum(1) for at in starts])
+        return (own + self.rows.weights / self.rows.weights.sum()).clip(max=self.settings.max_leverage)
+
+    @functools.cached_property
+    def _cluster_leverage(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For the clusters of each size: their rows, and the axes and eigenvalues of their blocks of the hat matrix."""
+        assert self.rows.clusters is not None
+        order, sizes, found = np.argsort(self.rows.clusters, kind="stable"), np.bincount(self.rows.clusters), []
+        for size in np.unique(sizes[sizes > 0]):
+            index = order[(sizes.cumsum() - sizes)[sizes == size][:, None] + np.arange(size)]
+            for part in np.array_split(index, min(index.size // ROWS_AT_ONCE + 1, len(index))):
+                reach = self._reach(part)
+                if size <= reach.shape[2]:
+                    values, axes = np.linalg.eigh(reach @ reach.swapaxes(1, 2))
+                else:
+                    values, axes = np.linalg.eigh(reach.swapaxes(1, 2) @ reach)
+                    axes = reach @ (axes / np.sqrt(values.clip(1e-12))[:, None])
+                found.append((part, axes.astype(np.float32), values.clip(0, self.settings.max_leverage)))
+        return found
+
+    def _left_out(self, residual: np.ndarray) -> np.ndarray:
+        if self.rows.clusters is None:
+            return residual / (1 - self._leverage)
+        root = np.sqrt(self.rows.weights)
+        scaled = residual * root
+        for index, axes, values in self._cluster_leverage:
+            along = np.einsum("gij,gi->gj", axes, scaled[index]) * values / (1 - values)
+            scaled[index] += np.einsum("gij,gj->gi", axes, along)
+        return scaled / np.where(root > 0, root, np.inf)

@@ -1,0 +1,150 @@
+"""Single columns that act alone, which any compression loses.
+
+A column is admitted when its two z scores, with treatment and with outcome, are large together. The rule is blind to
+their signs, so an idle column is as likely to add to an effect as to take from it: it costs variance, which is
+counted, and no bias. That allows a lenient threshold, on all rows.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+from scipy.stats import rankdata
+
+from mediencoder.cohort.dependence import design_effect
+from mediencoder.config.estimator import Columns
+from mediencoder.nuisance.rows import Rows
+from mediencoder.representation.slabs import Standardised
+
+IDLE_SHARE = 0.3
+"""The share of idle columns among those admitted: a false discovery rate."""
+CLEAR = 4.5
+"""The z at which the columns below the threshold clearly carry an effect together, and are admitted too."""
+BORDERLINE = 1.8
+"""A column is borderline up to this multiple of the threshold."""
+MOST = 300
+SHORTLIST_CELLS = 2**24
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The columns admitted from one block."""
+
+    columns: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    """Strongest first."""
+    variance: float = 0.0
+    """What choosing them adds to the direct effect's variance, as a share of the part due to the outcome's noise."""
+    borderline: tuple[float, float] = (0.0, 0.0)
+    """The effect that the borderline columns carry, per unit of exposure, and its z. About as much lies below them."""
+
+
+def _orthonormal(values: np.ndarray) -> np.ndarray:
+    """A basis of columns that were about unit scale, less the directions that are only rounding."""
+    energy, axes = np.linalg.eigh(values.T @ values)
+    real = energy > 1e-8 * len(values)
+    return values @ (axes[:, real] / np.sqrt(energy[real]))
+
+
+def _threshold(idle: np.ndarray | float, width: int) -> np.ndarray:
+    """The sum of two squared z that so many idle columns pass."""
+    return -2 * np.log(np.minimum(idle / width, 1))
+
+
+def select(
+    block: Standardised, known: np.ndarray, exposure: np.ndarray, outcome: np.ndarray, rows: Rows, settings: Columns
+) -> Selection:
+    """Search a block given the standardised features `known`, in one pass over it.
+
+    Sampling weights are left aside: they would only cost power, as each case of a case–control study counts in full.
+    """
+    rows, width = Rows(1.0 * (rows.weights > 0), rows.clusters, rows.sets), block.shape[1]
+    complete = rows.sets is None and rows.weights.all()
+
+    def within(values: np.ndarray) -> np.ndarray:
+        return (values - rows.means(values)) * rows.weights.astype(values.dtype)[:, None]
+
+    basis, exposure = _orthonormal(within(known)), within(exposure)
+    exposure -= basis @ (basis.T @ exposure)
+    sizes = np.linalg.norm(exposure, axis=0).clip(1e-9)
+    basis = np.hstack([basis, _orthonormal(exposure)])
+    residual = within(np.where(rows.weights > 0, outcome, 0)[:, None])[:, 0]
+    scale = np.linalg.norm(residual)
+    residual -= basis @ (basis.T @ residual)
+    free, size = int(rows.weights.sum()) - rows.levels - basis.shape[1], np.linalg.norm(residual)
+    most = min(settings.limit or MOST, free // 3)
+    if most < 1 or size <= 1e-6 * scale:
+        return Selection()
+
+    probes = np.column_stack([residual / size, exposure / sizes, basis]).astype(np.float32)
+
+    def measure(slab: np.ndarray, _: slice) -> np.ndarray:
+        slab = slab if complete else within(slab)
+        links, k = probes.T @ slab, 1 + len(sizes)
+        left = np.einsum("ij,ij->j", slab, slab) - np.square(links[k:]).sum(0)
+        # A column that the known features all but determine has only rounding left.
+        return links[:k] * np.sqrt(free / np.where(left > 1e-3 * free, left, np.inf))
+
+    z = np.hstack([*block.map(measure)]).astype(float)
+    # Many real columns follow the treatment. By their ranks, one without a link to the outcome is still idle.
+    treated = special.ndtri((rankdata(-np.square(z[1:]).sum(0)) - 0.5) / width / 2) ** 2
+    count = int(np.clip(SHORTLIST_CELLS // len(residual), MOST, 2000))
+    short = np.sort(np.argsort(-(z[0] ** 2 + treated), kind="stable")[:count])
+    columns, basis = within(block.columns(short)), basis.astype(np.float32)
+    columns -= basis @ (basis.T @ columns)
+    inflation = design_effect(columns[:, :: len(short) // 100 + 1], residual, np.ones(len(residual)), rows.clusters)
+    clear, with_outcome, noise = _given_clear(columns, residual / size, treated[short], free, inflation, width, most)
+
+    strength, products = with_outcome**2 + treated[short], with_outcome * z[1:, short]
+    order = np.argsort(-strength, kind="stable")[:most]
+    admitted, edge = _admitted(strength[order], products[:, order], width) if settings.diffuse else (0, np.inf)
+    edge = min(edge, float(_threshold(IDLE_SHARE * (len(clear) + 1), width)))
+    chosen = np.array([*dict.fromkeys([*order[:admitted], *clear])], int)[:most]
+    chosen = chosen[np.argsort(-strength[chosen], kind="stable")]
+
+    # A column that another sample might have missed adds its share by chance, and has absorbed some of the residual.
+    luck = special.chndtr(edge, 2, np.maximum(strength[chosen] - edge / 2, 0))
+    variance = luck @ (np.square(products[:, chosen]).mean(0) + with_outcome[chosen] ** 2) / free
+    carried = products[:, (edge < strength) & (strength < BORDERLINE * edge)].sum(1)
+    chance = np.sqrt(width * (special.chdtrc(6, edge) - special.chdtrc(6, BORDERLINE * edge)) + 1e-12)
+    arm = np.abs(carried).argmax()
+    effect = carried[arm] * size * noise / sizes[arm] / np.sqrt(free)
+    return Selection(short[chosen], float(variance), (float(effect), float(carried[arm] / chance)))
+
+
+def _given_clear(
+    columns: np.ndarray, residual: np.ndarray, treated: np.ndarray, free: int, inflation: float, width: int, most: int
+) -> tuple[list[int], np.ndarray, float]:
+    """Forward selection of the columns whose link to the outcome is clear, which quiets the rest and their proxies.
+
+    Returns them, every column's z with the outcome given the others among them, and the noise that they leave.
+    """
+    energy = np.einsum("ij,ij->j", columns, columns).astype(float)
+    links = (residual.astype(np.float32) @ columns).astype(float)
+    first, left, steps, clear = links.copy(), 1.0, np.empty((0, len(links))), []
+    while True:
+        noise = np.sqrt(max(left, 1e-6) * inflation / (free - len(clear)))
+        z = links / np.sqrt(np.where(energy > 1e-3 * free, energy, np.inf)) / noise
+        strength = z**2 + np.minimum(treated, z**2)
+        best = int(strength.argmax())
+        if len(clear) == most or strength[best] <= _threshold(IDLE_SHARE * (len(clear) + 1), width):
+            break
+        step = (columns[:, best] @ columns - steps[:, best] @ steps) / np.sqrt(energy[best])
+        gain = links[best] / np.sqrt(energy[best])
+        links, energy, left, steps = links - gain * step, energy - step**2, left - gain**2, np.vstack([steps, step])
+        energy[best] = 0
+        clear.append(best)
+    inverse = np.linalg.inv(steps[:, clear].T @ steps[:, clear])
+    z[clear] = inverse @ first[clear] / np.sqrt(inverse.diagonal()) / noise
+    return clear, z, float(noise)
+
+
+def _admitted(strength: np.ndarray, products: np.ndarray, width: int) -> tuple[int, float]:
+    """How many columns of a falling `strength` are admitted, and the threshold that this amounts to."""
+    ranks = np.arange(1, len(strength) + 1)
+    count = int(ranks[strength >= _threshold(1 + IDLE_SHARE * ranks, width)].max(initial=0))
+    rest = products[:, count:]
+    excess = (np.abs(rest.cumsum(1)) - CLEAR * np.sqrt(np.square(rest).cumsum(1))).max(0)
+    if excess.max(initial=0) > 0:
+        count += int(excess.argmax()) + 1
+        return count, float(strength[count - 1])
+    return count, float(_threshold(1 + IDLE_SHARE * (count + 1), width))

@@ -1,0 +1,81 @@
+"""Survival: the risk by a horizon, and the restricted mean.
+
+A censored outcome is replaced by the transform of Rubin and van der Laan (2007), which has the same conditional mean if
+either the model of censoring or the model of events is right. With F the cumulative incidence, S the chance of no event
+of either kind, and G that of not being censored:
+
+    Y*(t) = 1{event by t} / G(T−) + Σ over periods s ≤ t of (F(t) − F(s)) / S(s) · (censored in s − its hazard) / G(s)
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort, FollowUp
+from mediencoder.nuisance.basis import Term, terms_of
+from mediencoder.nuisance.design_matrix import ROWS_AT_ONCE
+from mediencoder.nuisance.hazards import fit_hazard
+from mediencoder.questions.question import Outcomes, Question
+
+PERIODS = 100
+POINTS = 20
+"""The horizons at which the risks are traced."""
+LEAST_CHANCE = 0.02
+
+
+def period_ends(follow_up: FollowUp) -> np.ndarray:
+    """Every time at which someone's follow-up ended before the horizon, or quantiles of too many, and the horizon."""
+    times = follow_up.time[follow_up.time < follow_up.horizon]
+    ends = np.unique(times)
+    if len(ends) > PERIODS:
+        ends = np.unique(np.quantile(times, np.arange(1, PERIODS + 1) / PERIODS, method="higher"))
+    return np.append(ends, follow_up.horizon)
+
+
+def transform(
+    period: np.ndarray, status: np.ndarray, event: np.ndarray, competing: np.ndarray, censoring: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Y* at the end of each period, (subjects, periods), each subject's 1/G(T−), and G at the horizon.
+
+    `period` is the one in which a subject's follow-up ended, with `status` −1 for one followed to the horizon. The
+    others are hazards, (subjects, periods). Within a period, events come before censoring.
+    """
+    periods = np.arange(event.shape[1])
+    last, free = period[:, None] == periods, np.cumprod((1 - event - competing).clip(0), 1)
+    incidence = np.cumsum(event * np.pad(free[:, :-1], ((0, 0), (1, 0)), constant_values=1), 1)
+    followed = np.cumprod(1 - censoring, 1)
+    weight = 1 / np.where(period > 0, followed[np.arange(len(period)), period - 1], 1).clip(LEAST_CHANCE)
+    lost = last & (status == CENSORED)[:, None]
+    surprise = lost - ((period[:, None] > periods) | lost) * censoring
+    surprise /= followed.clip(LEAST_CHANCE) * free.clip(1e-6)
+    seen = (period[:, None] <= periods) * ((status == EVENT) * weight)[:, None]
+    return seen + incidence * surprise.cumsum(1) - (incidence * surprise).cumsum(1), weight, followed[:, -1]
+
+
+def _outcomes(cohort: Cohort, follow_up: FollowUp, terms: Sequence[Term]) -> Outcomes:
+    time, horizon, ends = follow_up.time, follow_up.horizon, period_ends(follow_up)
+    period = np.searchsorted(ends, time.clip(max=horizon))
+    status = np.where((time > horizon) | ((time == horizon) & (follow_up.status == CENSORED)), -1, follow_up.status)
+    terms = [*terms, *terms_of(("treatment", cohort.exposure))] if terms else []
+    reached = {EVENT: period + 1, COMPETING: period + 1, CENSORED: period + (status <= CENSORED)}
+    hazards = [
+        fit_hazard(terms, cohort.treatment, at_risk, status == kind, cohort.row_weights, len(ends))
+        for kind, at_risk in reached.items()
+    ]
+    points = np.unique(np.searchsorted(ends, np.linspace(0, horizon, POINTS + 1)[1:], side="right").clip(1) - 1)
+    risks, lost_time, uncensored = np.empty((cohort.n, len(points))), np.empty(cohort.n), np.empty(cohort.n)
+    for rows in (slice(start, start + ROWS_AT_ONCE) for start in range(0, cohort.n, ROWS_AT_ONCE)):
+        values, weight, uncensored[rows] = transform(period[rows], status[rows], *(h.of(rows) for h in hazards))
+        early = (status[rows] == EVENT) * weight * (ends[period[rows]] - time[rows])
+        risks[rows], lost_time[rows] = values[:, points], values[:, :-1] @ np.diff(ends) + early
+    over_time = dict(zip(ends[points].tolist(), risks.T, strict=True))
+    return Outcomes(risks[:, -1].copy(), {"restricted_mean": horizon - lost_time}, over_time, uncensored)
+
+
+def amend(question: Question, cohort: Cohort) -> Question:
+    """The question with transformed outcomes in place of censored ones."""
+    if cohort.follow_up is None:
+        return question
+    return replace(question, outcomes=functools.partial(_outcomes, cohort, cohort.follow_up))
