@@ -32,7 +32,7 @@ def test_the_rotation_is_the_published_one():
 @given(st.integers(12, 60), st.integers(12, 60), st.integers(0, 1000))
 def test_pooled_folds_are_stratified_and_never_see_what_they_score(treated, controls, seed):
     cohort = study_of([1] * treated + [0] * controls)
-    split = folds.split(cohort, Folds(), np.random.default_rng(seed))
+    split = folds.split(cohort, Folds(scheme="pooled"), np.random.default_rng(seed))
     assert sorted(np.concatenate([fold.score for fold in split])) == list(range(cohort.n))
     assert np.ptp([cohort.treatment[fold.score].sum() for fold in split]) <= 1
     for fold in split:

@@ -10,7 +10,7 @@ import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from mediencoder import InputError, MediEncoder, load_result, pipeline, simulate
+from mediencoder import InputError, MediEncoder, first_stage, load_result, simulate
 from mediencoder.config.recipes import merged
 from mediencoder.modules import CoupledAutoencoder, FoldDataModule
 
@@ -35,7 +35,7 @@ def test_two_runs_give_the_result_of_one_and_the_second_trains_no_encoder(first,
     with pytest.raises(InputError, match="codes alone"):
         load_result(first)
     whole = fit(**STAGE_1)
-    monkeypatch.delattr(pipeline, "learn_codes")
+    monkeypatch.delattr(first_stage, "learn_codes")
     second = fit(codes=first)
     pd.testing.assert_frame_equal(second.effects, whole.effects, check_exact=True)
     pd.testing.assert_frame_equal(second.trials, whole.trials)
@@ -127,7 +127,7 @@ def test_a_subclass_whose_codes_are_not_its_encoders_cannot_encode_and_a_void_co
 
 def test_a_run_that_stopped_is_finished_in_place_and_then_serves_a_release_with_more_keys(first, tmp_path, monkeypatch):
     folder = shutil.copytree(first, tmp_path / "run")
-    monkeypatch.delattr(pipeline, "learn_codes")
+    monkeypatch.delattr(first_stage, "learn_codes")
     effects = fit(output=folder, **STAGE_1).effects
     record = json.loads((folder / "result.json").read_text())
     del record["config"]["representation"]["training"]["beta2"]
