@@ -50,8 +50,7 @@ def _training(blocks: Blocks, stage: Representation) -> Training:
     if pretrains(blocks, stage):
         return plan.model_copy(update={"epochs": tuning, "learning_rate": plan.learning_rate / 10})
     # The full rate suits networks that start at a fit. Others, and wide ones above all, are thrown off by it.
-    epochs = plan.epochs + int(TUNING * plan.epochs)
-    return plan.model_copy(update={"epochs": epochs, "learning_rate": plan.learning_rate / 3})
+    return plan.model_copy(update={"epochs": 3 * plan.epochs, "learning_rate": plan.learning_rate / 5})
 
 
 def encode_coupled(
