@@ -52,7 +52,8 @@ def drop_empty_samples(pieces: list[Piece], missing: Missing, ledger: Ledger) ->
                 "only zeros or missing values. Remove those subjects, or set `missing: impute` or `missing: drop`."
             )
         mask = np.isin(np.arange(len(ledger.ids)), subjects[empty[lost]])
-        ledger.drop_rows(mask, "with an empty sample", f" Their mediators in {source} are all 0 or missing.")
+        whose = f"The mediators of {some(ledger.ids[mask], 20)}" if mask.sum() > 5 else "Their mediators"
+        ledger.drop_rows(mask, "with an empty sample", f" {whose} in {source} are all 0 or missing.")
         if len(kept := ledger.ids[subjects[empty[zeros & ~lost]]]) and _stand_apart(panel, empty):
             ledger.warn(
                 "empty_samples",

@@ -37,6 +37,13 @@ def tally(role: str, parts: list[Cleaned], n: int, copies: int, ledger: Ledger) 
             if copies > 1
             else "They were drawn once, and the intervals don't allow for that; `missing: {imputations: 5}` would."
         )
+        if role == "mediators" and any(
+            len(part.absent) > 2 * NARROW and part.absent.mean() >= n / 40 for part in parts
+        ):
+            allowance += (
+                " Imputed cells keep little of an effect that is spread thinly over many columns, so such an indirect "
+                "effect is understated, by up to twice the share of values missing."
+            )
         ledger.warn(
             "values_imputed",
             f"Imputed {counted(total, 'missing value')} in {counted(len(incomplete), 'column')} of the "

@@ -151,6 +151,10 @@ def test_the_key_advised_for_zeros_makes_them_missing(tmp_path, subjects, load, 
 def test_empty_samples_are_named_and_left_out_of_log_ratios(said):
     table = pd.read_csv(CASES / "empty-samples" / "data.csv")
     cohort = stored("empty-samples")
+    assert all(
+        f"'{row + 1}'" in said(cohort, "rows_dropped")
+        for row in table.index[table.filter(like="taxon").sum(axis=1) == 0]
+    )
     assert "12 rows with an empty sample" in said(cohort, "rows_dropped")
     np.testing.assert_allclose(cohort.outcome, table.y[table.filter(like="taxon").sum(axis=1) > 0])
     assert "12 empty samples" in said(stored("empty-samples", transform="log1p"), "empty_samples")

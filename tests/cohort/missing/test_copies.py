@@ -41,6 +41,13 @@ def test_the_number_of_copies(said, share, asked, copies):
     assert (f"drawn {copies} times" in said(cohort, "values_imputed")) == (copies > 0)
 
 
+@pytest.mark.parametrize(("width", "told"), [(10, False), (150, True)])
+def test_many_gaps_in_a_wide_block_are_said_to_weaken_a_thin_effect(said, width, told):
+    rng = np.random.default_rng(0)
+    a, y, m = np.arange(100) % 2, rng.normal(size=100), gaps(rng, rng.normal(size=(100, width)), 0.1)
+    assert ("understated" in said(cohort_of(treatment=a, outcome=y, mediators=m), "values_imputed")) == told
+
+
 def test_copies_need_the_method_that_imputes():
     with pytest.raises(ValidationError, match="use impute"):
         Missing(method="drop", imputations=5)
@@ -77,7 +84,7 @@ def test_a_layer_with_no_column_left_is_named():
     rng = np.random.default_rng(0)
     layers = {"genes": rng.normal(size=(60, 3)), "lipids": np.ones((60, 2))}
     with pytest.raises(InputError, match="in the layer 'lipids'"):
-        cohort_of(treatment=np.arange(60) % 2, outcome=rng.normal(size=60), layers=layers)
+        cohort_of(treatment=np.arange(40) % 2, outcome=rng.normal(size=60), layers=layers)
 
 
 def test_added_terms_follow_each_copys_values(subjects, load):
