@@ -67,7 +67,9 @@ def _shares(look: _Look) -> Notice | None:
 
 def _as_counts(values: np.ndarray) -> np.ndarray | None:
     """The values if they are counts of reads, or the counts of which they are log(1 + count)."""
-    forms = [values] if np.nanmax(values) > 30 else [np.expm1(values), np.exp2(values) - 1]
+    if (largest := np.nanmax(values)) < 1:
+        return None
+    forms = [values] if largest > 30 else [np.expm1(values), np.exp2(values) - 1]
     for counts in forms:
         positive = counts[counts > 0]
         lowest = positive[positive <= np.quantile(positive, 0.5)]

@@ -13,6 +13,7 @@ from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
 
 CASES = Path(__file__).parents[2] / "fixtures" / "studies"
+ROUTINE = {"columns_dropped", "columns_rescaled", "values_moved", "values_imputed"}
 N = 150
 ARMS = np.arange(N) % 2
 
@@ -29,7 +30,7 @@ def given(mediators):
 
 
 def codes(cohort):
-    return {notice.code for notice in cohort.notices} - {"columns_dropped", "values_moved", "values_imputed"}
+    return {notice.code for notice in cohort.notices} - ROUTINE
 
 
 def shares(rng, width=60, noise=1.0):
@@ -119,6 +120,7 @@ SOUND = {
     "quantile-normalised logs": lambda rng: rng.permuted(np.tile(rng.normal(8, 1.5, 300), (N, 1)), axis=1),
     "ratings": lambda rng: np.clip(rng.normal(size=(N, 1)) + rng.normal(2, 1, (N, 30)), 0, 4).round(),
     "scores to 100": lambda rng: np.clip(25 * rng.normal(size=(N, 1)) + rng.normal(45, 15, (N, 20)), 0, 100).round(),
+    "tiny units": lambda rng: 1e-20 * rng.random((N, 20)),
     "one-hot": lambda rng: np.eye(6)[rng.integers(6, size=N)],
     "rare flags": lambda rng: rng.random((N, 12)) < 0.1,
     "amounts with true zeros": lambda rng: np.maximum(rng.normal(1, 1, (N, 30)), 0),
