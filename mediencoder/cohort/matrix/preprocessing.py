@@ -35,7 +35,10 @@ def recorded(part: Cleaned) -> dict[str, Any]:
     # One byte string, since an array of text is as wide in every entry as in its longest.
     names = "\0".join([piece.table.names[j] for j in piece.columns.tolist()]).encode(errors="replace")
     optional = {"undetected": panel.undetected, "shift": panel.shift, "scale": panel.scale}
+    chosen = {"positions": piece.columns.astype(np.int32)} if len(piece.columns) < len(piece.table.names) else {}
     return {
+        "width": len(piece.table.names),
+        **chosen,
         "names": np.frombuffer(names, np.uint8),
         "origin": whole.origin.astype(np.int32),
         "level": whole.level.astype(np.int32),
@@ -94,6 +97,9 @@ def _locate(steps: list[dict[str, Any]], table: Table, block: str) -> list[np.nd
     """For each piece, the table's column for each of its raw columns; -1 for one that isn't needed."""
     names = [bytes(step["names"]).decode().split("\0") for step in steps]
     flat = [name for listed in names for name in listed]
+    starts = np.cumsum([0, *(step.get("width", len(listed)) for step, listed in zip(steps, names, strict=True))])
+    if not table.named and len(flat) < len(table.names) == starts[-1]:  # with the columns that the run left out
+        return [at + step.get("positions", np.arange(step["width"])) for step, at in zip(steps, starts, strict=False)]
     if not table.named or table.names == flat:
         if len(table.names) != len(flat):
             raise InputError(

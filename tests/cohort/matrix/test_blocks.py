@@ -109,3 +109,11 @@ def test_new_covariates_get_the_same_levels_terms_and_indicators(subjects, load)
         apply(cohort.preprocessing, "covariates", subjects.assign(town="Rome"))
     with pytest.raises(InputError, match=r"lack 1 column.*'age'"):
         apply(cohort.preprocessing, "covariates", subjects.drop(columns="age"))
+
+
+def test_the_array_that_was_fitted_is_accepted_with_the_columns_that_were_left_out(as_arrays, study):
+    sets = np.arange(len(study)) // 2
+    values = np.column_stack([study.x, sets % 7, study.amount])
+    cohort = as_arrays(covariates=values, treatment=np.arange(len(study)) % 2, matched=sets)
+    for given in (values, values[:, [0, 2]]):
+        np.testing.assert_allclose(apply(cohort.preprocessing, "covariates", given), values[:, [0, 2]], rtol=1e-6)

@@ -84,7 +84,7 @@ def test_a_layer_with_no_column_left_is_named():
     rng = np.random.default_rng(0)
     layers = {"genes": rng.normal(size=(60, 3)), "lipids": np.ones((60, 2))}
     with pytest.raises(InputError, match="in the layer 'lipids'"):
-        cohort_of(treatment=np.arange(40) % 2, outcome=rng.normal(size=60), layers=layers)
+        cohort_of(treatment=np.arange(60) % 2, outcome=rng.normal(size=60), layers=layers)
 
 
 def test_added_terms_follow_each_copys_values(subjects, load):
