@@ -19,8 +19,8 @@ from mediencoder.execution.units import Tree
 from mediencoder.nn.smooth import smooth_steps, solve_decoder
 from mediencoder.nn.stacked import member_state
 from mediencoder.representation.architectures import Shape
-from mediencoder.representation.baselines import Autoencoder
 from mediencoder.representation.block_network import BlockNetwork
+from mediencoder.representation.denoiser import Denoiser
 from mediencoder.representation.reduced import WIDEST, Side
 from mediencoder.training.fold_data import FoldData, Member
 from mediencoder.training.trainer import train
@@ -130,13 +130,13 @@ def _denoise(
         rows, columns = (np.arange(size) for size in state[name].shape)
         return np.ix_(np.where(rows < width, rows, rows + max(widths) - width) if name == _READS else rows, columns)
 
-    def build() -> Autoencoder:
+    def build() -> Denoiser:
         block = BlockNetwork(count, max(widths), count, shape, [m.generator(2) for m in members], units=units)
         for name, values in block.state_dict().items():
             values.zero_()
             for k, state in enumerate(states):
                 values.numpy()[k][places(name, state, widths[k])] = state[name]
-        return Autoencoder(block, stage, [member.seed for member in members])
+        return Denoiser(block, stage, [member.seed for member in members])
 
     table = {"mediators": scores, "covariates": scores[:, :0], "treatment": scores[:, :0], "outcome": scores[:, :0]}
     data = FoldData(table, np.ones(len(scores)), members, stage.training, noise={"mediators": noise})

@@ -101,9 +101,7 @@ class LossModule(LightningModule):
         optimizer, schedule = self.trainer.optimizers[0], self.lr_schedulers()
         each_step = self.plan.schedule in ("one_cycle", "triangle")
         for batch in epoch.batches:
-            terms = self.losses(batch)
-            optimizer.zero_grad()
-            torch.stack(list(terms.values())).sum().backward()
+            terms = self._set_gradients(batch)
             if self.on_step:
                 self.on_step(terms)
             optimizer.step()
@@ -111,6 +109,13 @@ class LossModule(LightningModule):
                 schedule.step()  # type: ignore[union-attr, call-arg]
         if schedule and not each_step:
             schedule.step()  # type: ignore[union-attr, call-arg]
+
+    def _set_gradients(self, batch: Batch) -> dict[str, Tensor]:
+        """`losses`, with the gradient of their sum left on the parameters."""
+        terms = self.losses(batch)
+        self.trainer.optimizers[0].zero_grad()
+        torch.stack(list(terms.values())).sum().backward()
+        return terms
 
     def configure_optimizers(self) -> Any:
         data = self.trainer.datamodule  # type: ignore[attr-defined]
