@@ -63,6 +63,11 @@ class Settings(Section):
     trainer: Trainer = Trainer()
     bootstrap: Bootstrap = Bootstrap()
 
+    @property
+    def ridges(self) -> bool:
+        """Whether stage 2 fits ridge regressions, for their predictions or for their weights."""
+        return self.nuisance.linear or self.calibration.enabled
+
     @model_validator(mode="after")
     def _agree(self) -> "Settings":
         if self.until and self.codes:

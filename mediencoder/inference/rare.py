@@ -18,9 +18,9 @@ RARE, COMMON = 0.1, 0.2
 
 
 def with_shortfall(cohort: Cohort, scored: Scored, predictions: Predictions) -> Scored:
-    """The scores with their `shortfall`, if the outcome is binary and rare. `predictions` are held out."""
+    """The scores with their `shortfall`, if the outcome, whose mean is a risk, is rare. `predictions` are held out."""
     share = np.nanmean(cohort.outcome)
-    if not cohort.binary_outcome or not (rarity := np.interp(min(share, 1 - share), [RARE, COMMON], [1, 0])):
+    if not (rarity := np.interp(min(share, 1 - share), [RARE, COMMON], [1, 0])):
         return scored
     risk = np.nan_to_num(cohort.outcome - predictions.residuals[:, 1]).clip(0, 1)
     seen, expected = np.nan_to_num(cohort.outcome - risk) ** 2, cohort.observed * risk * (1 - risk)

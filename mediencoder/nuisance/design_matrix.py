@@ -38,7 +38,7 @@ class DesignMatrix:
         self._varying = np.hstack([seen.main[:, :0], *(term.values for _, term in varying)])
         self.names = ["treatment", "bends", *(t.name for _, t in terms), *(f"treatment × {t.name}" for _, t in varying)]
         self.depth = np.array([0, 0, *(depth for depth, _ in terms + varying)])
-        self.linear = np.array([False, False, *(term.linear for _, term in terms), *[False] * len(varying)])
+        self.linear = np.array([False, False, *(t.linear for _, t in terms), *[False] * len(varying)])
         self.reads_treatment = np.array([True, True, *[False] * len(terms), *[True] * len(varying)])
         parts = [seen.main, seen.bends, *(term.values for _, term in terms)]
         sizes = [*(part.shape[1] for part in parts), *(term.values.shape[1] * k for _, term in varying)]

@@ -11,6 +11,8 @@ from mediencoder.errors import FitError
 
 ROUNDS = 8
 START = 15.0
+CAUTION = 0.5
+"""Standard errors that are added to each group's variance. What the evidence can't rule out may still confound."""
 
 
 def inverse_root(gram: np.ndarray, ridge: np.ndarray) -> np.ndarray:
@@ -46,18 +48,19 @@ def penalties(
         noise = inflation
         if total is not None:
             left = max(total - 2 * moments @ slopes + slopes @ gram @ slopes, 1e-9 * total)
-            noise *= left / max(rows - used.sum(), 0.1 * rows)
+            noise *= left / max(rows - inflation * used.sum(), 0.1 * rows)
         wanted = noise * used / np.bincount(groups, slopes**2, len(free)).clip(1e-300)
         penalty = np.where(free, 1e-8, wanted.clip(1e-4, 1e3 * rows))
     return penalty[groups]
 
 
-def cautious(root: np.ndarray, ridge: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """The penalties if each group's variance were one standard error larger: what the target might still follow."""
+def cautious(gram: np.ndarray, ridge: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The penalties if each group's variance were `CAUTION` standard errors larger: what the target might still follow."""
+    root = inverse_root(gram, ridge)
     covariance, lowered = root @ root.T, ridge.copy()
     for group in np.unique(groups[groups > 0]):
         index = np.flatnonzero(groups == group)
         penalty = ridge[index[0]]
         information = np.square(penalty * np.eye(len(index)) - penalty**2 * covariance[np.ix_(index, index)]).sum() / 2
-        lowered[index] = 1 / (1 / penalty + max(information, 1e-12) ** -0.5)
+        lowered[index] = 1 / (1 / penalty + max(information, 1e-12) ** -0.5 * CAUTION)
     return lowered

@@ -59,10 +59,13 @@ class Ridge:
         some = design.values[:, self.columns[:: len(self.columns) // 30 + 1]]
         inflation = design_effect(some, centred, weights, self.rows.clusters)
         if trained:
-            self.penalties = trained(self, centred, inflation)
+            penalties = trained(self, centred, inflation)
         else:
             moments, total = self._totals(weights * centred), weights @ centred**2
-            self.penalties = evidence.penalties(self.gram, moments, self.groups, total, weights.sum(), inflation)
+            penalties = evidence.penalties(self.gram, moments, self.groups, total, weights.sum(), inflation)
+        penalties = evidence.cautious(self.gram, penalties, self.groups)
+        most = settings.penalty / np.bincount(self.groups)[self.groups]
+        self.penalties = np.where(design.linear[self.groups], penalties.clip(max=most), penalties)
         self.root = evidence.inverse_root(self.gram, self.penalties)
 
     def _centred(self, target: np.ndarray) -> np.ndarray:
@@ -89,16 +92,10 @@ class Ridge:
     def balance(self, world: World, mass: np.ndarray) -> Balance:
         """Masses on the subjects as they are, that stand for `mass` on the subjects in `world`."""
         gap = self.design.totals(world, mass)[self.columns]
-        first = self._cautious_root @ (self._cautious_root.T @ gap)
+        first = self.root @ (self.root.T @ gap)
         second = first + self.root @ (self.root.T @ (gap - self.gram @ first))
         tilts = self.design.values @ np.column_stack([self._padded(first), self._padded(second)])
         return Balance(*(self.rows.spread(mass) + self.rows.weights * tilts.T))
-
-    @functools.cached_property
-    def _cautious_root(self) -> np.ndarray:
-        ridge = evidence.cautious(self.root, self.penalties, self.groups)
-        most = self.settings.penalty / np.bincount(self.groups)[self.groups]
-        return evidence.inverse_root(self.gram, np.where(self.design.linear[self.groups], ridge.clip(max=most), ridge))
 
     def _reach(self, index: np.ndarray | slice) -> np.ndarray:
         """Rows B of which the hat matrix is B·Bᵀ."""

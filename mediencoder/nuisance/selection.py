@@ -18,7 +18,7 @@ from mediencoder.representation.slabs import Standardised
 
 IDLE_SHARE = 0.3
 """The share of idle columns among those admitted: a false discovery rate."""
-CLEAR = 4.5
+CLEAR = 4.0
 """The z at which the columns below the threshold clearly carry an effect together, and are admitted too."""
 BORDERLINE = 1.8
 """A column is borderline up to this multiple of the threshold."""
@@ -70,8 +70,8 @@ def select(
     residual = within(np.where(rows.weights > 0, outcome, 0)[:, None])[:, 0]
     scale = np.linalg.norm(residual)
     residual -= basis @ (basis.T @ residual)
-    free, size = int(rows.weights.sum()) - rows.levels - basis.shape[1], np.linalg.norm(residual)
-    most = min(settings.limit or MOST, free // 3)
+    free, size = int(rows.weights.sum()) - 1 - basis.shape[1], np.linalg.norm(residual)
+    most = min(settings.limit or MOST, (free - rows.levels) // 3)
     if most < 1 or size <= 1e-6 * scale:
         return Selection()
 
@@ -91,10 +91,11 @@ def select(
     short = np.sort(np.argsort(-(z[0] ** 2 + treated), kind="stable")[:count])
     columns, basis = within(block.columns(short)), basis.astype(np.float32)
     columns -= basis @ (basis.T @ columns)
-    inflation = design_effect(columns[:, :: len(short) // 100 + 1], residual, np.ones(len(residual)), rows.clusters)
+    some, equal = columns[:, :: len(short) // 100 + 1], np.ones(len(residual))
+    inflation, of_exposure = (design_effect(some, each, equal, rows.clusters) for each in (residual, exposure[:, 0]))
     clear, with_outcome, noise = _given_clear(columns, residual / size, treated[short], free, inflation, width, most)
 
-    strength, products = with_outcome**2 + treated[short], with_outcome * z[1:, short]
+    strength, products = with_outcome**2 + treated[short], with_outcome * z[1:, short] / of_exposure**0.5
     order = np.argsort(-strength, kind="stable")[:most]
     admitted, edge = _admitted(strength[order], products[:, order], width) if settings.diffuse else (0, np.inf)
     edge = min(edge, float(_threshold(IDLE_SHARE * (len(clear) + 1), width)))
@@ -103,11 +104,12 @@ def select(
 
     # A column that another sample might have missed adds its share by chance, and has absorbed some of the residual.
     luck = special.chndtr(edge, 2, np.maximum(strength[chosen] - edge / 2, 0))
-    variance = luck @ (np.square(products[:, chosen]).mean(0) + with_outcome[chosen] ** 2) / free
+    absorbed = 1 + luck @ with_outcome[chosen] ** 2 * inflation / free
+    variance = (1 + luck @ np.square(products[:, chosen]).mean(0) * inflation / free) * absorbed - 1
     carried = products[:, (edge < strength) & (strength < BORDERLINE * edge)].sum(1)
     chance = np.sqrt(width * (special.chdtrc(6, edge) - special.chdtrc(6, BORDERLINE * edge)) + 1e-12)
     arm = np.abs(carried).argmax()
-    effect = carried[arm] * size * noise / sizes[arm] / np.sqrt(free)
+    effect = carried[arm] * size * noise / sizes[arm] * np.sqrt(of_exposure / free)
     return Selection(short[chosen], float(variance), (float(effect), float(carried[arm] / chance)))
 
 
@@ -122,7 +124,7 @@ def _given_clear(
     links = (residual.astype(np.float32) @ columns).astype(float)
     first, left, steps, clear = links.copy(), 1.0, np.empty((0, len(links))), []
     while True:
-        noise = np.sqrt(max(left, 1e-6) * inflation / (free - len(clear)))
+        noise = np.sqrt(max(left, 1e-6) * inflation / max(free - inflation * len(clear), 1))
         z = links / np.sqrt(np.where(energy > 1e-3 * free, energy, np.inf)) / noise
         strength = z**2 + np.minimum(treated, z**2)
         best = int(strength.argmax())
@@ -143,8 +145,8 @@ def _admitted(strength: np.ndarray, products: np.ndarray, width: int) -> tuple[i
     ranks = np.arange(1, len(strength) + 1)
     count = int(ranks[strength >= _threshold(1 + IDLE_SHARE * ranks, width)].max(initial=0))
     rest = products[:, count:]
-    excess = (np.abs(rest.cumsum(1)) - CLEAR * np.sqrt(np.square(rest).cumsum(1))).max(0)
-    if excess.max(initial=0) > 0:
-        count += int(excess.argmax()) + 1
+    carried, chance = np.abs(rest.cumsum(1)), np.sqrt(np.square(rest).cumsum(1))
+    if (carried > CLEAR * chance).any():
+        count += int((carried - chance).max(0).argmax()) + 1
         return count, float(strength[count - 1])
     return count, float(_threshold(1 + IDLE_SHARE * (count + 1), width))

@@ -60,27 +60,20 @@ class Answer:
     def _at_depth(self, outcome: np.ndarray, depth: int) -> tuple[Scored, Predictions]:
         cohort, nuisance = replace(self.cohort, outcome=outcome), self.settings.nuisance
         start = self._learned(depth) if outcome is self.outcome else self.learn and self.learn(outcome, depth)
-        if start is not None and not (nuisance.linear or self.settings.calibration.enabled):
+        if start is not None and not self.settings.ridges:
             return influence_scores(cohort, start), start
         scored, values = self.decompositions[depth - 1].score(outcome, cohort.treatment, start)
         if start is not None and (nuisance.ensemble or nuisance.classifier is not None):
             predictions = replace(start, **values)
         else:
             propensities = self._chances(0), self._chances(depth)
-            predictions = Predictions(*propensities, response=self._response, **values)
+            predictions = Predictions(*propensities, response=np.ones(cohort.n), **values)
+        risk = self.cohort.binary_outcome and outcome is self.outcome
         if not self.settings.calibration.enabled:
             return influence_scores(cohort, predictions), predictions
-        return with_shortfall(cohort, scored, predictions), predictions
+        return with_shortfall(cohort, scored, predictions) if risk else scored, predictions
 
     def _chances(self, depth: int) -> np.ndarray:
         cohort = self.cohort
-        indexes = self.regressions.indexes("mediator_propensity" if depth else "propensity", cohort.exposure, depth)
+        indexes = self.regressions.treatment_indexes(cohort.exposure, depth)
         return chances(indexes, cohort.treatment, cohort.row_weights, self.settings.nuisance.clip)
-
-    @functools.cached_property
-    def _response(self) -> np.ndarray:
-        seen, weights = self.cohort.observed, self.cohort.row_weights
-        if seen.all():
-            return np.ones(len(seen))
-        index = self.regressions.indexes("response", 1.0 * seen[:, None], len(self.blocks) - 1, treatment=True)
-        return chances(index, seen.astype(int), weights, self.settings.nuisance.clip)[:, 1]

@@ -3,10 +3,10 @@
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError
-from mediencoder.questions import arms, dose, matched, survival
+from mediencoder.questions import arms, dose, dropout, matched, survival
 from mediencoder.questions.question import Question
 
-AMENDMENTS = (dose.amend, survival.amend, matched.amend)
+AMENDMENTS = (dose.amend, matched.amend, survival.amend, dropout.amend)
 
 
 def question_of(cohort: Cohort) -> Question:

@@ -5,7 +5,7 @@ With μ the regression of Y on treatment, covariates and mediators, and ν that 
     ψ(a, b) = ν(b) + arm weight · (μ(a) − ν) + cross weight · (Y − μ)
 
 The arm weights carry the subjects to world b, and the cross weights carry those on to the treatment of world a. For
-a = b with every outcome known, Y stands in for μ, and this is the usual doubly robust score.
+a = b, Y stands in for μ, and this is the usual doubly robust score.
 """
 
 from collections.abc import Sequence
@@ -24,16 +24,12 @@ class Decomposition:
 
     def __init__(self, regressions: Regressions, treatments: Treatments, depth: int) -> None:
         self.treatments, self.pairs = treatments, pairs_of(len(treatments.worlds))
-        self.before, self.both, self.complete = regressions.before, regressions.both[depth - 1], regressions.complete
+        self.before, self.both = regressions.before, regressions.both[depth - 1]
         self.share = self.before.rows.weights / self.before.rows.weights.sum()
         self.arm = [self.before.balance(world, self.share) for world in treatments.worlds]
         self.cross = [
-            self.arm[b] if self._direct(a, b) else self.both.balance(treatments.worlds[a], self.arm[b].whole)
-            for a, b in self.pairs
+            self.arm[b] if a == b else self.both.balance(treatments.worlds[a], self.arm[b].whole) for a, b in self.pairs
         ]
-
-    def _direct(self, a: int, b: int) -> bool:
-        return a == b and self.complete
 
     def score(
         self, outcome: np.ndarray, arms: np.ndarray, start: Predictions | None = None
@@ -48,9 +44,9 @@ class Decomposition:
         mu = self.both.fit(outcome - means[everyone, arms])
         means = means + np.column_stack([mu.at(world) for world in worlds])
         scores, inflated, nested = (np.empty_like(starts) for _ in range(3))
-        fits = {}
+        as_seen, fits = [(world.main == self.treatments.seen.main).all(1) for world in worlds], {}
         for k, (a, b) in enumerate(self.pairs):
-            key = None if self._direct(a, b) else a
+            key = None if a == b else a
             if key not in fits:
                 # Each subject's start is that of the pair with its own arm, where there is one.
                 own = [(arm, arm) if key is None else (a, arm) for arm in range(len(worlds))]
@@ -64,17 +60,12 @@ class Decomposition:
             if key is not None:
                 scores[:, k] += cross.correcting / self.share * mu.residual
                 inflated[:, k] += cross.whole / self.share * mu.held_out
-            nested[:, k] += (nu.residual - nu.held_out) * (arms == b)
-        means[everyone, arms] += mu.residual - mu.held_out
+            nested[:, k] += (nu.residual - nu.held_out) * as_seen[b]
+        means += (mu.residual - mu.held_out)[:, None] * np.transpose(as_seen)
         weights = Weights(*(np.column_stack([x.whole / self.share for x in each]) for each in (self.arm, self.cross)))
-        plain = fits[None].held_out if self.complete else np.nan_to_num(outcome - self._own_arm(nested, arms))
-        values = {"outcome": means, "nested": nested, "residuals": np.column_stack([plain, mu.held_out])}
+        values = {"outcome": means, "nested": nested, "residuals": np.column_stack([fits[None].held_out, mu.held_out])}
         scored = Scored(self._per_unit(scores), self._per_unit(inflated), weights, balanced=True)
         return replace(scored, unit=self.treatments.unit), values
-
-    def _own_arm(self, nested: np.ndarray, arms: np.ndarray) -> np.ndarray:
-        columns = np.array([k for k, (a, b) in enumerate(self.pairs) if a == b])
-        return nested[np.arange(len(arms)), columns[arms]]
 
     def _per_unit(self, values: np.ndarray) -> np.ndarray:
         return values[..., :1] + (values - values[..., :1]) / self.treatments.unit

@@ -11,11 +11,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from mediencoder.cohort.cohort import Cohort
+from mediencoder.nuisance.basis import CONTINUOUS
 from mediencoder.nuisance.design_matrix import World
 from mediencoder.questions.question import Question, Treatments
 
-KNOTS = (0.02, 0.15, 0.35, 0.5, 0.65, 0.85, 0.98)
+KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
 """Quantiles of the doses."""
+HEAP = 0.1
+"""A dose that this share of subjects have, such as 0, may have a level of its own. It is no part of the slope."""
 GRID = 21
 
 
@@ -23,7 +26,7 @@ def _bends(dose: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
     """Natural splines beyond a line, or their derivatives, scaled so that one penalty weighs their roughness."""
     # A heap, such as that at 0, would otherwise draw most of the knots to itself.
     values, counts = np.unique(dose, return_counts=True)
-    knots = np.unique(np.quantile(np.repeat(values, counts.clip(max=len(dose) // 10 + 1)), KNOTS, method="nearest"))
+    knots = np.unique(np.quantile(np.repeat(values, counts.clip(max=len(dose) // 50 + 1)), KNOTS, method="nearest"))
     if len(knots) < 3:
         return lambda at, order: np.empty((len(at), 0))
     spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
@@ -38,7 +41,13 @@ def _bends(dose: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
     seen = natural(dose, 0) @ axes
     line = dose @ seen / (dose @ dose)
     size = np.sqrt((seen - np.outer(dose, line)).var(0).sum())
-    return lambda at, order: (natural(at, order) @ axes - (line if order else np.outer(at, line))) / size
+    heaps = values[counts > HEAP * len(dose)] if len(values) > CONTINUOUS else values[:0]
+
+    def bends(at: np.ndarray, order: int) -> np.ndarray:
+        smooth = (natural(at, order) @ axes - (line if order else np.outer(at, line))) / size
+        return np.hstack([smooth, (at[:, None] == heaps) * (1 - order)])
+
+    return bends
 
 
 def amend(question: Question, cohort: Cohort) -> Question:
@@ -52,7 +61,7 @@ def amend(question: Question, cohort: Cohort) -> Question:
         return World(at[:, None], bends(at, 0))
 
     def grid() -> list[tuple[float, World]]:
-        points = np.linspace(*np.quantile(values, [KNOTS[0], KNOTS[-1]]), GRID)
+        points = np.linspace(*np.quantile(values, [0.025, 0.975]), GRID)
         return [(float(at), world(np.array([(at - values.mean()) / spread]))) for at in points]
 
     seen = world(dose)

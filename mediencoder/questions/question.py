@@ -43,5 +43,6 @@ class Question:
 
     treatments: Treatments
     outcomes: Callable[[Sequence[Term]], Outcomes]
-    """Given the terms that a model of censoring may read."""
+    """Given the terms that a model of censoring or response may read. Without any it gives a rough outcome, which
+    is NaN where it is missing."""
     rows: Rows

@@ -18,6 +18,7 @@ from mediencoder.nuisance.closed_form import solver
 from mediencoder.nuisance.cross_fitting import cross_fit
 from mediencoder.nuisance.features import Singles, blocks_of, find_singles
 from mediencoder.nuisance.learner import Learner
+from mediencoder.nuisance.prognosis import with_indexes
 from mediencoder.questions import layers, traces
 from mediencoder.questions.answer import Answer
 from mediencoder.questions.asking import question_of
@@ -65,9 +66,9 @@ def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
         targets = np.column_stack([cohort.exposure, np.nan_to_num(rough, nan=np.nanmean(rough))])
         blocks = blocks_of(split.sides, codes, singles, targets, settings.nuisance)
         blocks[0] += basis.terms_of(*_subgroups(cohort), linear=True, varies=True)
-        outcomes = question.outcomes(
-            [term for block in blocks for term in block if term.linear or term.name == basis.SLOW]
-        )
+        outcomes = question.outcomes([term for block in blocks for term in block] if settings.ridges else [])
+        if settings.ridges and settings.nuisance.products:
+            blocks = with_indexes(blocks, question.treatments.seen, question.rows, outcomes.main)
 
         learn = functools.partial(_learned, split, singles, settings, board) if settings.nuisance.learners else None
         variances = [each.selection.variance for each in singles]

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort, FollowUp
-from mediencoder.nuisance.basis import Term, terms_of
+from mediencoder.nuisance.basis import SLOW, Term, terms_of
 from mediencoder.nuisance.design_matrix import ROWS_AT_ONCE
 from mediencoder.nuisance.hazards import fit_hazard
 from mediencoder.questions.question import Outcomes, Question
@@ -58,7 +58,8 @@ def _outcomes(cohort: Cohort, follow_up: FollowUp, terms: Sequence[Term]) -> Out
     time, horizon, ends = follow_up.time, follow_up.horizon, period_ends(follow_up)
     period = np.searchsorted(ends, time.clip(max=horizon))
     status = np.where((time > horizon) | ((time == horizon) & (follow_up.status == CENSORED)), -1, follow_up.status)
-    terms = [*terms, *terms_of(("treatment", cohort.exposure))] if terms else []
+    terms = [term for term in terms if term.linear or term.name == SLOW]
+    terms += terms_of(("treatment", cohort.exposure)) if terms else []
     reached = {EVENT: period + 1, COMPETING: period + 1, CENSORED: period + (status <= CENSORED)}
     hazards = [
         fit_hazard(terms, cohort.treatment, at_risk, status == kind, cohort.row_weights, len(ends))

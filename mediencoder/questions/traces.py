@@ -14,7 +14,7 @@ def of(answer: Answer, outcomes: Outcomes, scored: Scored) -> Tree:
     traces = {}
     if grid := answer.question.treatments.grid():
         before, share = answer.regressions.before, answer.decompositions[-1].share
-        outcome = answer.regressions.filled
+        outcome = outcomes.main
         residual, clusters = before.fit(outcome).held_out, answer.question.rows.clusters
         masses = (before.balance(world, share).whole for _, world in grid)
         points = [(mass @ outcome, np.linalg.norm(cluster_sums(mass * residual, clusters))) for mass in masses]
