@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mediencoder.errors import FitError, InputError
-from mediencoder.execution.caller import caller_undisturbed
+from mediencoder.execution.caller import caller_undisturbed, collector_paused
 from mediencoder.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    with caller_undisturbed():
+    with caller_undisturbed(), collector_paused():
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

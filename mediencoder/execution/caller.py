@@ -1,9 +1,13 @@
 """Leaving the calling program as it was."""
 
+import gc
 import random
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_owned = threading.Event()
 
 
 @contextmanager
@@ -18,3 +22,30 @@ def caller_undisturbed() -> Iterator[None]:
         finally:
             random.setstate(python_state)
             np.random.set_state(numpy_state)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Imports make a million objects that stay, and searching them for garbage takes a fifth of the time.
+
+    In a process of our own (see `owning_the_process`) they are not searched later either, nor as it exits.
+    """
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if _owned.is_set():
+            gc.freeze()
+        if was_on:
+            gc.enable()
+
+
+@contextmanager
+def owning_the_process() -> Iterator[None]:
+    """For a command, which has no calling program whose garbage would have to be collected."""
+    _owned.set()
+    try:
+        yield
+    finally:
+        _owned.clear()

@@ -39,6 +39,15 @@ def _squares(values: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", values, values)
 
 
+def _step(n: int) -> int:
+    """How many candidates are worked on at once, so that no temporary is as large as they all are."""
+    return max(2**20 // n, 16)
+
+
+def _spans(n: int, width: int) -> list[slice]:
+    return [slice(start, start + _step(n)) for start in range(0, width, _step(n))]
+
+
 @dataclass(frozen=True)
 class _Sample:
     """The subjects with an outcome."""
@@ -123,14 +132,19 @@ def _clearly_acting(sample: _Sample, outcome: np.ndarray, columns: np.ndarray, f
     It works on cross-products, and goes back to the rows only to test the few columns that would gain most.
     """
     n = len(outcome)
-    whole = np.vstack([columns.T, outcome])
-    gram, weights = whole @ whole.T, np.eye(len(whole))
+    links = outcome @ columns
+    gram = np.block([[columns.T @ columns, links[:, None]], [links, outcome @ outcome]])
+    weights = np.eye(len(gram))
     chosen: list[int] = []
     while len(chosen) < min(MOST_ACTING, sample.free // 10):
         left = np.diag(gram)[:-1]
         order = np.argsort(-(gram[-1, :-1] ** 2) / np.where(left > _EXHAUSTED * n, left, np.inf), kind="stable")
-        for tried in np.split(order, [1]):
-            rest = weights[[-1, *tried]] @ whole
+        order = order[~np.isin(order, chosen)]
+        for tried in np.split(order, range(1, len(order), _step(n))):
+            # What is left of a column is itself less a combination of the chosen.
+            rest = weights[np.ix_([-1, *tried], chosen)] @ columns.T[chosen]
+            rest[0] += outcome
+            rest[1:] += columns.T[tried]
             if (passes := sample.outcome_links(rest[0], rest[1:].T, fitted + len(chosen))[1] < 0.05 / width).any():
                 break
         else:
@@ -146,7 +160,8 @@ def _given(sample: _Sample, outcome: np.ndarray, columns: np.ndarray, acting: li
     # Projections are found among the few coordinates of the acting columns and the outcome, and not among the rows.
     axes, places = np.linalg.qr(np.column_stack([columns[:, acting], outcome]))
     basis = axes @ _basis(places[:, :-1], len(outcome))
-    result = sample.outcome_links(_without(outcome, basis), _without(columns, basis), fitted + len(acting))
+    left, parts = _without(outcome, basis), (columns[:, span] for span in _spans(*columns.shape))
+    result = np.hstack([sample.outcome_links(left, _without(part, basis), fitted + len(acting)) for part in parts])
     for k, j in enumerate(acting):
         rest = axes @ _without(places[:, [-1, k]], _basis(np.delete(places, [k, -1], 1), len(outcome)))
         result[:, [j]] = sample.outcome_links(rest[:, 0], rest[:, 1:], fitted + len(acting) - 1)
@@ -216,7 +231,9 @@ def screen(cohort: Cohort, covariates: np.ndarray, factors: np.ndarray | None, c
     table = pd.concat([pd.DataFrame(one_slab(index)) for index in block.slabs()], ignore_index=True)
     table = table.astype(float)  # pandas refuses to write float64 into a float32 column
     best = np.sort(np.argsort(table["outcome_p"].to_numpy(), kind="stable")[:CANDIDATES])
-    columns = _without(_without(sample.standardised(block.columns(best).astype(float)), first), second)
+    columns, both = np.empty((len(outcome), len(best)), order="F"), np.hstack([first, second])
+    for span in _spans(*columns.shape):
+        columns[:, span] = _without(sample.standardised(block.columns(best[span]).astype(float)), both)
     everyone = list(range(len(best)))
     acting = everyone if factors is None else _clearly_acting(sample, outcome, columns, fitted, len(table))
     table.loc[best, ["outcome_link", "outcome_p"]] = _given(sample, outcome, columns, acting, fitted).T

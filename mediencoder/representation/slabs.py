@@ -10,6 +10,8 @@ from mediencoder.cohort.matrix.block import Block
 
 CACHED_CELLS = 2**25
 SLAB_CELLS = 2**19
+FAR_FROM_ZERO = 30
+"""With a mean of more SDs than this, a column would lose digits in a product before it is centred."""
 T = TypeVar("T")
 
 
@@ -54,21 +56,57 @@ class Standardised:
 
     def map(self, work: Callable[[np.ndarray, slice], T]) -> Iterator[T]:
         """`work(standardised slab, its span)` for each slab, in order. It must not write to the slab."""
-        return self._each(lambda span: work(self._cache[span.start] if self._cache else self.columns(span), span))
+        return self._each(lambda span: work(self._slab(span), span))
+
+    def _slab(self, span: slice) -> np.ndarray:
+        return self._cache[span.start] if self._cache else self.columns(span)
+
+    def _factored(self, span: slice) -> tuple[np.ndarray, np.ndarray]:
+        """A slab as values·scale, but for its centre. Products with the stored values save two passes and a copy."""
+        scale = (1 / self.spread[span, None]).astype(np.float32)
+        if self._cache or (np.abs(self.centre[span]) > FAR_FROM_ZERO * self.spread[span]).any():
+            return self._slab(span), np.ones_like(scale)
+        return self.block.columns(span), scale
 
     def correlate(self, rows: np.ndarray) -> np.ndarray:
         """Zᵀ·rows, for `rows` of shape (n, k)."""
-        rows, result = rows.astype(np.float32), np.empty((self.shape[1], rows.shape[1]), np.float32)
-        list(self.map(lambda slab, span: np.matmul(slab.T, rows, out=result[span])))
+        rows, result = _centred(rows), np.empty((self.shape[1], rows.shape[1]), np.float32)
+
+        def part(span: slice) -> None:
+            values, scale = self._factored(span)
+            result[span] = values.T @ rows * scale
+
+        list(self._each(part))
         return result
 
     def combine(self, coefficients: np.ndarray) -> np.ndarray:
         """Z·coefficients, for `coefficients` of shape (width, k)."""
-        coefficients = coefficients.astype(np.float32, copy=False)
-        start = np.zeros((self.shape[0], coefficients.shape[1]))
-        return sum(self.map(lambda slab, span: slab @ coefficients[span]), start)
+
+        def part(span: slice) -> np.ndarray:
+            values, scale = self._factored(span)
+            return values @ (coefficients[span].astype(np.float32) * scale)
+
+        return self._centred_sum(part, coefficients.shape[1])
 
     def gram_times(self, rows: np.ndarray, gain: np.ndarray) -> np.ndarray:
         """Z·diag(gain²)·Zᵀ·rows, in one pass."""
-        rows, squared = rows.astype(np.float32), np.square(gain, dtype=np.float32)[:, None]
-        return sum(self.map(lambda slab, span: slab @ (slab.T @ rows * squared[span])), np.zeros(rows.shape))
+        rows, squared = _centred(rows), np.square(gain, dtype=np.float32)[:, None]
+
+        def part(span: slice) -> np.ndarray:
+            values, scale = self._factored(span)
+            return values @ (values.T @ rows * (squared[span] * scale**2))
+
+        return self._centred_sum(part, rows.shape[1])
+
+    def _centred_sum(self, part: Callable[[slice], np.ndarray], count: int) -> np.ndarray:
+        """Centring a combination of columns is the same as combining centred columns."""
+        total = np.zeros((self.shape[0], count))
+        for values in self._each(part):
+            total += values
+        total -= total.mean(0)
+        return total
+
+
+def _centred(rows: np.ndarray) -> np.ndarray:
+    """As float32. A centred vector has the same product with a column whether or not that is centred."""
+    return np.subtract(rows, rows.mean(0, dtype=float), out=np.empty(rows.shape, np.float32))

@@ -26,7 +26,8 @@ def reduce(block: Standardised, settings: Spectral, least: int, clusters: np.nda
     decomposition leaves in it, and the decomposition is repeated.
     """
     n, width = block.shape
-    rows = effective_rows(block.columns(np.linspace(0, width - 1, min(width, 200)).astype(int)), clusters)
+    probed = np.linspace(0, width - 1, min(width, 200)).astype(int)
+    rows = n if clusters is None else effective_rows(block.columns(probed), clusters)
     possible = min(n - 1, width)
     least = min(settings.components or least, possible)
     most = least if settings.components else max(least, min(MOST_COMPONENTS, int(rows) // 10, width // 2))
@@ -63,10 +64,20 @@ def reduce(block: Standardised, settings: Spectral, least: int, clusters: np.nda
 def _iterate(block: Standardised, gain: np.ndarray, basis: np.ndarray, passes: int) -> tuple[np.ndarray, np.ndarray]:
     """Subspace iteration: the leading left singular vectors, and their squared singular values."""
     for _ in range(passes):
-        basis = np.linalg.qr(basis)[0]
+        basis = _orthonormal(basis)
         basis, before = block.gram_times(basis, gain), basis
     energy, turn = np.linalg.eigh(before.T @ basis)
-    return np.linalg.qr(basis @ turn[:, ::-1])[0], np.maximum(energy[::-1], 0)
+    return _orthonormal(basis @ turn[:, ::-1]), np.maximum(energy[::-1], 0)
+
+
+def _orthonormal(basis: np.ndarray) -> np.ndarray:
+    """The Q of a QR decomposition. Cholesky's way is many times faster, but needs columns that are well apart."""
+    gram = basis.T @ basis
+    lengths = np.sqrt(gram.diagonal()).clip(1e-150)
+    gram /= np.outer(lengths, lengths)
+    if np.linalg.eigvalsh(gram)[0] < 1e-9:
+        return np.linalg.qr(basis)[0]
+    return basis @ (np.linalg.inv(np.linalg.cholesky(gram)) / lengths).T
 
 
 def _above_edge(energy: np.ndarray, total: float, rows: float, width: int) -> int:

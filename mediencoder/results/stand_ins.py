@@ -5,6 +5,7 @@ import pandas as pd
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
+from mediencoder.cohort.matrix.panel import slabs
 from mediencoder.fit import Fit, Reduction
 
 NARROW = 50
@@ -41,13 +42,16 @@ def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
     if _is_narrow(block):
         return None
     n, width = block.shape
-    columns = block.columns(np.linspace(0, width - 1, min(width, SAMPLED_COLUMNS)).astype(int))
-    columns = columns - columns.mean(0)
+    sampled = np.linspace(0, width - 1, min(width, SAMPLED_COLUMNS)).astype(int)
     basis = np.linalg.qr(_components(reduction))[0]
-    lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
-    correlations = basis.T.astype(np.float32) @ columns / np.where(lengths > 0, lengths, np.inf)
-    directions, sizes, _ = np.linalg.svd(correlations.astype(float), full_matrices=False)
-    return basis @ directions[:, sizes > 1.02 * (1 + np.sqrt(columns.shape[1] / n))]
+    probes, correlations = basis.T.astype(np.float32), []
+    for span in slabs(n, len(sampled)):
+        columns = block.columns(sampled[span])
+        columns = columns - columns.mean(0)
+        lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
+        correlations.append(probes @ columns / np.where(lengths > 0, lengths, np.inf))
+    directions, sizes, _ = np.linalg.svd(np.hstack(correlations, dtype=float), full_matrices=False)
+    return basis @ directions[:, sizes > 1.02 * (1 + np.sqrt(len(sampled) / n))]
 
 
 def _named(block: Block, index: np.ndarray) -> pd.DataFrame:

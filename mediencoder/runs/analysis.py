@@ -8,6 +8,7 @@ from pathlib import Path
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import check_splittable
 from mediencoder.config.settings import Settings
+from mediencoder.execution.caller import collector_paused
 from mediencoder.export import Export
 from mediencoder.fit import side_by_side
 from mediencoder.results.build import build_result
@@ -83,8 +84,9 @@ def _fit(
     cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None, folder: Path | None, export: Export
 ) -> Findings:
     # Lightning takes seconds to import, so bad input is refused and a finished run is shown without it.
-    from mediencoder import pipeline
-    from mediencoder.runs.bootstrap import bootstrap
+    with collector_paused():
+        from mediencoder import pipeline
+        from mediencoder.runs.bootstrap import bootstrap
 
     runner, config = _runner(settings, folder), settings.model_dump(mode="json")
     fit = pipeline.run(cohort, settings, runner, folder, export if folder or export.source else None)

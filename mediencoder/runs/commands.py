@@ -12,6 +12,7 @@ from mediencoder.cohort.loading import load_cohort
 from mediencoder.cohort.starter import starter_config
 from mediencoder.config.run import RunConfig, load_config
 from mediencoder.errors import InputError
+from mediencoder.execution.caller import owning_the_process
 from mediencoder.execution.files import write_text
 from mediencoder.report.summary import summary
 from mediencoder.results.stage_one import Codes
@@ -35,7 +36,8 @@ def train(path: Path, overrides: Mapping[str, Any]) -> str:
     """Run the analysis in the config at `path`."""
     config = load_config(path, overrides)
     cohort, truth = _cohort_of(config, path)
-    result = analyse(cohort, config, truth)
+    with owning_the_process():
+        result = analyse(cohort, config, truth)
     if isinstance(result, Codes):
         return repr(result)
     if not (sys.stdout.isatty() and sys.stderr.isatty()):  # the summary has them too, and once on a screen is enough

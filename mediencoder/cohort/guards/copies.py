@@ -16,6 +16,8 @@ EXACT, NEAR = 0.995, 0.96
 """Correlations. A baseline measure of the outcome is a good covariate, so only mediators are held to the lower."""
 _SEPARATION = 0.99
 _SCREENED_ROWS = 48
+_RANKED_ROWS = 200
+_MOST_GROUPS = 5
 _EXAMINED = 100
 
 
@@ -31,7 +33,7 @@ def _is_a_cut(*ranks: np.ndarray) -> bool:
     """Whether one of two ranked columns is the other cut into groups."""
     coarse, fine = sorted(ranks, key=lambda each: len(np.unique(each)))
     sizes = np.unique(coarse, return_counts=True)[1]
-    if len(sizes) > 5 or len(coarse) - sizes.max() < 10:
+    if len(sizes) > _MOST_GROUPS or len(coarse) - sizes.max() < 10:
         return False
     # How well `fine` orders the groups, as a share of the best that their sizes allow: Somers' D for two groups.
     centred = coarse - coarse.mean()
@@ -39,20 +41,24 @@ def _is_a_cut(*ranks: np.ndarray) -> bool:
 
 
 def _nearly(values: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """A mask of the columns that all but agree with the target, on any scale or once one of the two is cut."""
-    ranks, wanted = ranked(values), ranked(target)
-    links = correlation(ranks, wanted)
-    cut = [link > 0.1 and _is_a_cut(column, wanted) for column, link in zip(ranks.T, links, strict=True)]
-    return (np.maximum(links, correlation(values, target)) > NEAR) | np.array(cut)
+    """A mask of the columns that all but agree with the target in rank, or once one of the two is cut."""
+    # Ranking is slow, and a few rows show which columns could pass: those that follow the target, or have few values.
+    rows, wanted, near = _screened(target, _RANKED_ROWS), ranked(target), np.zeros(values.shape[1], bool)
+    coarse = np.count_nonzero(np.diff(np.sort(values[rows], axis=0), axis=0), axis=0) < _MOST_GROUPS
+    for j in np.flatnonzero(coarse | (correlation(ranked(values[rows]), ranked(target[rows])) > 0.4)):
+        ranks = ranked(values[:, [j]])
+        link = correlation(ranks, wanted)[0]
+        near[j] = link > NEAR or (link > 0.1 and _is_a_cut(ranks[:, 0], wanted))
+    return near
 
 
-def _screened(target: np.ndarray) -> np.ndarray:
+def _screened(target: np.ndarray, count: int = _SCREENED_ROWS) -> np.ndarray:
     """A few rows that span the target, with a rare level as well as a common one."""
     known = np.flatnonzero(~np.isnan(target))
     ordered = known[np.argsort(target[known], kind="stable")]
     rises = np.flatnonzero(np.diff(target[ordered])) + 1
     halves = np.split(ordered, rises[[np.abs(rises - len(known) / 2).argmin()]]) if len(rises) else [ordered]
-    return np.concatenate([half[evenly(len(half), _SCREENED_ROWS // 2)] for half in halves])
+    return np.concatenate([half[evenly(len(half), count // 2)] for half in halves])
 
 
 def _likeliest(block: Block, targets: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -100,6 +106,6 @@ def copied_columns(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
                     if _decides(piece.table.cells(j)[piece.rows], targets[name]):
                         column = piece.table.names[j]
                         exact = [other for other in exact if other.partition("=")[0] != column] + [column]
-            close = likely[_nearly(values, target) & (links <= EXACT)] if role == "mediators" else []
+            close = likely[((links > NEAR) | _nearly(values, target)) & (links <= EXACT)] if role == "mediators" else []
             near = [block.names[j] for j in close if block.names[j].partition("=")[0] not in exact]
             yield from (_notice(role, name, found, found is exact) for found in (exact, near) if found)
