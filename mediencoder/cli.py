@@ -5,9 +5,11 @@ import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.signals import exiting_on_signals
+from mediencoder.text import printable, printable_lines
 from mediencoder.version import __version__
 
 _RESUME = "Run the same command again to resume."
@@ -24,8 +26,13 @@ _OVERRIDES = (
 )
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # it may quote a file's name
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="mediencoder", description="Causal mediation analysis with thousands of noisy mediators and covariates."
     )
     parser.add_argument("--version", action="version", version=f"mediencoder {__version__}")
@@ -72,7 +79,7 @@ def _dispatch(arguments: argparse.Namespace, flags: Sequence[str]) -> str:
 
 
 def _fail(status: int, message: object) -> int:
-    print(f"error: {message}", file=sys.stderr)
+    print(f"error: {printable_lines(message)}", file=sys.stderr)
     return status
 
 

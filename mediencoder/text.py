@@ -8,7 +8,14 @@ _HIDDEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
 def printable(text: object) -> str:
     """The text with control and direction characters written out, so that it can't drive a terminal."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _HIDDEN else c for c in str(text))
+    if (plain := str(text)).isprintable():
+        return plain
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _HIDDEN else c for c in plain)
+
+
+def printable_lines(text: object) -> str:
+    """A message of several lines, each made `printable`."""
+    return "\n".join(map(printable, str(text).split("\n")))
 
 
 def number(value: float) -> str:
@@ -30,8 +37,20 @@ def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
+def p_is(value: float) -> str:
+    """A p-value within a sentence."""
+    return "p < 0.001" if value < 0.001 else f"p = {p_value(value)}"
+
+
+def joined(parts: list[str]) -> str:
+    """`a`, `a and b`, `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
 def percent(share: float) -> str:
     """A share, with a decimal only where it is small."""
+    if 0 < share < 1e-4:
+        return "<0.01%"
     return f"{100 * share:.2g}%" if abs(share) < 0.0995 else f"{100 * share:.0f}%"
 
 
