@@ -23,7 +23,9 @@ from mediencoder.inference.subgroups import subgroup_tables
 from mediencoder.inference.yardsticks import yardsticks
 from mediencoder.results.appraisal import Appraisal, appraise, effects_of
 from mediencoder.results.checks import GRAVE
+from mediencoder.results.code_columns import code_columns
 from mediencoder.results.findings import Findings, run_identity
+from mediencoder.results.spot_checks import spot_checks
 from mediencoder.results.stage_one import code_tables, trial_table
 from mediencoder.results.stand_ins import all_shared_factors, mediator_blocks
 from mediencoder.version import __version__
@@ -64,7 +66,8 @@ def build_result(
         effects=found.effects,
         warnings=sorted(dict.fromkeys(warnings), key=lambda notice: notice.code != GRAVE),
         mediators=_mediators(fit, found),
-        diagnostics=found.diagnostics,
+        diagnostics=found.diagnostics
+        | {"spot_checks": spot_checks(cohort, fit), "code_columns": code_columns(cohort, fit)},
         sensitivity=sensitivity_table(cohort, splits, found.estimates, confidence),
         yardsticks=yardsticks(found.analysed, found.covariates, found.mediators),
         layers=_layers(cohort, fit, confidence),

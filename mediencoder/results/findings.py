@@ -40,8 +40,8 @@ class Findings:
         add up to the indirect effect.
     diagnostics
         Tables by name: `overlap`, `propensities`, `weights`, `balance`, `nuisance_fit`, `variance_kept`, `influence`,
-        `seeds`, `widths`, `lambda_search` and `weak_columns`; and where the question has them, `dose_response`,
-        `risk_curves`, `censoring` and `missing_information`.
+        `seeds`, `widths`, `lambda_search`, `weak_columns`, `spot_checks` and `code_columns`; and where the question has
+        them, `dose_response`, `risk_curves`, `censoring` and `missing_information`.
     sensitivity
         Per indirect effect, the partial R² with mediators and outcome at which a hidden confounder could bring the
         estimate (`robustness_value`) or its interval (`robustness_value_ci`) to 0.
