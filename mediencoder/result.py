@@ -58,7 +58,8 @@ class Result(Findings):
         Parameters
         ----------
         name
-            `effects`, `paths`, `overlap`, `balance`, `lambda_search`, `codes`, `sensitivity` or `mediators`.
+            `effects`, `paths`, `overlap`, `balance`, `lambda_search`, `codes`, `widths`, `sensitivity` or
+            `mediators`; with a dose, `dose_response`; with follow-up, `risk_curves`.
         """
         from mediencoder.report.figures import draw
 

@@ -9,7 +9,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from mediencoder.errors import InputError
-from mediencoder.report import diagnostic_figures, effect_figures
+from mediencoder.report import code_figures, curve_figures, diagnostic_figures, effect_figures
 from mediencoder.report.style import STYLE
 from mediencoder.results.findings import Findings
 
@@ -18,11 +18,21 @@ FIGURES: dict[str, Callable[[Findings], Figure]] = {
     "paths": effect_figures.paths,
     "overlap": diagnostic_figures.overlap,
     "balance": diagnostic_figures.balance,
-    "lambda_search": diagnostic_figures.lambda_search,
-    "codes": diagnostic_figures.codes,
+    "lambda_search": code_figures.lambda_search,
+    "codes": code_figures.codes,
+    "widths": code_figures.widths,
     "sensitivity": effect_figures.sensitivity,
     "mediators": effect_figures.mediators,
+    "dose_response": curve_figures.dose_response,
+    "risk_curves": curve_figures.risk_curves,
 }
+_OF_A_TABLE = ("widths", "dose_response", "risk_curves")
+"""These exist only for a run that has rows in the diagnostic table of the same name."""
+
+
+def figure_names(result: Findings) -> list[str]:
+    """The figures that this result has."""
+    return [name for name in FIGURES if name not in _OF_A_TABLE or len(result.diagnostics.get(name, ()))]
 
 
 @contextmanager
@@ -36,8 +46,8 @@ def _styled(name: str) -> Iterator[None]:
 
 def draw(result: Findings, name: str) -> Figure:
     """The named figure."""
-    if name not in FIGURES:
-        raise InputError(f"There is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
+    if name not in (names := figure_names(result)):
+        raise InputError(f"This result has no figure {name!r}. Choose from {', '.join(names)}.")
     with _styled(name):
         return FIGURES[name](result)
 

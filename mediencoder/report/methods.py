@@ -1,76 +1,128 @@
-"""The methods paragraph, worded from the settings that were really used."""
+"""The methods paragraph, worded from the settings that were really used and from what the fit found."""
 
-from mediencoder.report import wording
+from collections.abc import Iterator
+
+import numpy as np
+
+from mediencoder.phrases import counted
+from mediencoder.report import methods_of_fit, wording
+from mediencoder.report.estimate_tables import ratio_scales
 from mediencoder.results.findings import Findings
+from mediencoder.text import joined
 
 CITATION = (
     "Bo S, Mukherjee D, Ghassami A (2026). MediEncoder: Nonlinear Representation Learning for High-Dimensional "
     "Causal Mediation Analysis. arXiv:2606.30648."
 )
-_ENCODERS = {
-    "coupled": "a coupled autoencoder",
-    "projection": "diversified projections",
-    "autoencoder": "separate autoencoders",
-    "vae": "separate variational autoencoders",
-    "imavae": "an identifiable variational autoencoder",
-}
 
 
-def _representation(result: Findings) -> list[str]:
-    config, sentences = result.config["representation"], []
-    if config["input"] == "scores":
-        sentences += [
-            f"The {row.columns:,} {row.Index} were reduced to {row.encoder_inputs} principal components."
-            for row in result.diagnostics["variance_kept"].itertuples()
-            if row.encoder_inputs < row.columns
-        ]
-    if config["custom"]:
-        sentences.append(f"Codes were learned by {config['custom']['class_path']}.")
-    elif any(result._encoding["encoders"]) or config["method"] == "projection":
-        searched = len(result.diagnostics["lambda_search"]) > len(result.codes)
-        choice = ", with loss weights chosen by the validation error of the outcome among the treated" * searched
-        sentences.append(f"Codes were learned by {_ENCODERS[config['method']]}{choice}.")
-    if any(result.about["single_columns"].values()):
-        sentences.append("Single columns that act alone were selected within folds and added to the codes.")
-    return sentences
+def _question(result: Findings) -> Iterator[str]:
+    about, config = result.about, result.config
+    if wording.has_dose(result):
+        asked = f"direct and indirect effects of {about['treatment']}, as a continuous dose,"
+    else:
+        compared = f"{joined(about['levels'][1:])} against {about['levels'][0]}"
+        asked = f"natural indirect and direct effects of {about['treatment']} ({compared})"
+    adjusted = f"adjusting for {counted(about['n_covariates'], 'covariate column')}"
+    yield (
+        f"We estimated the {asked} on {wording.measure(result)} through {counted(about['n_mediators'], 'mediator')} "
+        f"in {about['n']:,} subjects, {adjusted if about['n_covariates'] else 'with no covariates'}."
+    )
+    yield (
+        f"We used mediencoder {about['versions'].get('mediencoder', '')} ({config['recipe']} recipe, seed "
+        f"{config['seed']}), an independent implementation{' and extension' * (config['recipe'] != 'paper')} of the "
+        "MediEncoder method (Bo, Mukherjee and Ghassami, 2026)."
+    )
+    if wording.has_dose(result):
+        estimand = "average slopes" if wording.is_slope(result) else "changes in the mean"
+        yield (
+            f"Effects are {estimand} {wording.change(result)}, with the mediators following the dose (total) or "
+            "keeping their values (direct); the dose entered the regressions as a natural cubic spline."
+        )
+    if layers := about.get("layers"):
+        yield (
+            f"The mediators were taken in the causal order {', '.join(layers)}, and each layer's share is what the "
+            "indirect effect gains when that layer is added to those before it."
+        )
+    if sets := about.get("n_sets"):
+        yield (
+            f"Subjects were compared within the {sets:,} matched sets in which treatment varied, by taking each set's "
+            "mean out of treatment, outcome and every feature, which assumes that the set's part is additive."
+        )
 
 
-def _estimation(result: Findings) -> list[str | bool]:
-    config, about = result.config, result.about
-    nuisance, splits = config["nuisance"], about["splits"]
-    learners = [
-        nuisance["linear"] and "penalised linear and logistic models",
-        nuisance["ensemble"] and "neural networks",
-        *(nuisance[kind] and nuisance[kind]["class_path"] for kind in ("regressor", "classifier")),
-    ]
-    return [
-        f"Propensities, clipped at {nuisance['clip']:g}, and outcome regressions were fitted by "
-        f"{' and '.join(filter(None, learners))}, cross-fitted over {config['folds']['count']} folds.",
-        config["calibration"]["enabled"] and "Weights and regressions were then calibrated on all subjects.",
-        about["weighted"] and "Sampling weights were used throughout.",
-        about["n_outcomes_weighted_for"] and "Missing outcomes were weighted for by a cross-fitted model of response.",
-        "Effects are means of efficient influence function scores"
-        + (
-            f", averaged over {splits} random splits whose spread is part of the standard errors."
-            if splits > 1
-            else "."
-        ),
+def _preparation(result: Findings) -> Iterator[str]:
+    about, missing, counts = result.about, result.config["missing"], result.about["counts"]
+    for role in ("covariates", "mediators"):
+        readings = (how.partition(";")[0] for how in counts.get("read_as", {}).get(role, {}).values())
+        if transforms := sorted({how.removeprefix("number, ") for how in readings if how.startswith("number, ")}):
+            yield f"The transform {joined(transforms)} was applied to {role}."
+    if dropped := counts.get("rows_dropped"):
+        reasons = [f"{counted(count, 'row')} {reason}" for reason, count in dropped.items()]
+        yield f"We left out {joined(reasons)}."
+    if dropped := counts.get("columns_dropped"):
+        yield f"Columns were left out: {'; '.join(f'{reason} ({count:,})' for reason, count in dropped.items())}."
+    if missing["mediators"] == "below_detection":
+        yield "Missing mediators were set to half the smallest positive value of their column."
+    copies, stacked = about.get("imputations", 1), counts.get("stacked_imputations")
+    if stacked:
+        yield f"The data were supplied as {copies} imputed copies."
+    imputed = {r: n for r, n in counts.get("values_imputed", {}).items() if r != "mediators" or missing[r] == "impute"}
+    if imputed:
+        times = "once" if copies == 1 else "once in each copy" if stacked else f"{copies} times"
+        how = "" if wording.is_first_release(result) else ", by random draws given treatment, outcome and other columns"
+        flagged = ", and indicators of missing covariates were adjusted for"
+        yield (
+            f"Missing covariate and mediator values ({sum(imputed.values()):,} in all) were imputed {times}{how}"
+            f"{flagged * (missing['indicators'] and bool(imputed.keys() - {'mediators'}))}."
+        )
+    if prevalence := counts.get("prevalence"):
+        yield f"Cases and controls were weighted to a prevalence of {prevalence:g}."
+    elif about["weighted"]:
+        yield "Sampling weights were used."
+    if unknown := about["n_outcomes_weighted_for"]:
+        yield (
+            f"The {unknown:,} subjects without an outcome were kept, by augmented inverse probability weighting with "
+            "a model of response given treatment, covariates and mediators."
+        )
+    if follow_up := about.get("follow_up"):
+        yield (
+            "Censored outcomes were replaced by the doubly robust transform of Rubin and van der Laan (2007), from "
+            "discrete-time hazards of the event and of censoring given treatment, covariates and mediators"
+            + "; competing events had a hazard of their own, so risks are cumulative incidences"
+            * bool(follow_up["competing"])
+            + ". The restricted mean time without the event was analysed likewise."
+        )
+
+
+def _inference(result: Findings) -> Iterator[str]:
+    about, dof = result.about, result._estimates.dof
+    if about["splits"] > 1:
+        yield f"Estimates were averaged over {about['splits']} random splits, whose spread is in the standard errors."
+    if (copies := about.get("imputations", 1)) > 1:
+        yield f"The {copies} imputations were pooled by Rubin's rules, with Barnard and Rubin's degrees of freedom."
+    units = "matched sets" if about["n_clusters"] == about.get("n_sets") else "clusters"
+    yield (
         f"Intervals are {wording.level(result)} Wald intervals"
-        + (", cluster-robust and on Student's t" if about["n_clusters"] else "")
-        + "; the proportion mediated has Fieller's interval.",
-        result.bootstrap is not None and "The bootstrap refitted the analysis on each resample.",
-    ]
+        + (f" on Student's t with {dof:,.0f} degrees of freedom" if np.isfinite(dof) else "")
+        + (f", cluster-robust over {about['n_clusters']:,} {units}" if about["n_clusters"] else "")
+        + ", with max-t intervals for all arms at once" * (len(about["levels"]) > 2)
+        + "; ratios have theirs on the log scale" * bool(ratio_scales(result))
+        + "; the proportion mediated has Fieller's interval."
+    )
+    if result.subgroups is not None:
+        names = [str(name) for name in result.subgroups.index.unique("covariate")]
+        yield f"Effects were also estimated within the levels of {joined(names)}, from the same scores."
+    if result.bootstrap is not None:
+        yield f"A bootstrap refitted the analysis on {counted(result.bootstrap['resamples'].iloc[0], 'resample')}."
+    yield (
+        "Single mediators were screened by the larger p-value of their links with treatment and outcome, with false "
+        "discovery rates by AdaFilter (Wang et al., 2022). Sensitivity to an unmeasured mediator–outcome confounder "
+        "was bounded in terms of its partial R² with the mediators and with the outcome."
+    )
 
 
 def methods_paragraph(result: Findings) -> str:
     """What was done, for a paper's methods section."""
-    about, config = result.about, result.config
-    sentences = [
-        f"We estimated the natural indirect and direct effects of {about['treatment']} on {about['outcome']} in "
-        f"{about['n']:,} subjects by the MediEncoder method (Bo, Mukherjee and Ghassami, 2026), using the independent "
-        f"implementation mediencoder {about['versions'].get('mediencoder', '')} ({config['recipe']} recipe, "
-        f"seed {config['seed']}).",
-        *_representation(result),
-        *_estimation(result),
-    ]
-    return " ".join(sentence for sentence in sentences if isinstance(sentence, str))
+    parts = _question, _preparation, methods_of_fit.codes, methods_of_fit.regressions, _inference
+    return " ".join(sentence for part in parts for sentence in part(result))

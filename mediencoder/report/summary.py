@@ -3,8 +3,9 @@
 import textwrap
 from html import escape
 
-from mediencoder.report import wording
-from mediencoder.report.wording import Table
+from mediencoder.report import confounding, headline, screening, wording
+from mediencoder.report.cells import Table
+from mediencoder.report.estimate_tables import main_tables
 from mediencoder.results.checks import GRAVE
 from mediencoder.results.findings import Findings
 from mediencoder.text import printable
@@ -19,14 +20,15 @@ def _blocks(result: Findings) -> list[list[str] | Table]:
     blocks: list[list[str] | Table] = [
         [text for code, text in warnings if code == GRAVE],
         [f"Mediation of the effect of {about['treatment']} on {about['outcome']}", wording.sample(result)],
-        [wording.answer(result, arm) for arm in arms],
-        *wording.main_tables(result),
+        [headline.answer(result, arm) for arm in arms],
+        wording.scope(result),
+        *main_tables(result),
         [f"{name.capitalize()}: {meaning}" for name, meaning in wording.meanings(result).items()],
-        [] if wording.is_grave(result) else [wording.proportion(result, arm) for arm in arms],
-        [f"{wording.discoveries(result)} {wording.SCREEN_CAVEAT}"],
-        [f"Assumptions. {wording.ASSUMPTIONS}"],
-        [] if wording.is_grave(result) else [wording.robustness(result, arm) for arm in arms],
-        [text for code, text in warnings if code != GRAVE],
+        [] if wording.is_grave(result) else [headline.proportion(result, arm) for arm in arms],
+        [screening.discoveries(result)],
+        [f"Assumptions. {wording.assumptions(result)}"],
+        [] if wording.is_grave(result) else [confounding.robustness(result, arm) for arm in arms],
+        [text for code, text in warnings if code not in (GRAVE, wording.IN_SCOPE)],
     ]
     return [block for block in blocks if block]
 
@@ -59,16 +61,17 @@ def _html(text: str) -> str:
 
 
 def html_table(table: Table) -> str:
-    """The table as escaped HTML."""
+    """The table as escaped HTML, which scrolls sideways on a narrow screen while its note stays."""
 
     def line(tag: str, cells: list[str]) -> str:
         sides = ["left" if k < table.labels else "right" for k in range(len(cells))]
         inner = (f'<{tag} style="text-align:{s}">{_html(c)}</{tag}>' for s, c in zip(sides, cells, strict=True))
         return f"<tr>{''.join(inner)}</tr>"
 
+    caption = f"<caption>{_html(table.title)}</caption>" * bool(table.title)
     return (
-        f"<table><caption>{_html(table.title)}</caption><thead>{line('th', table.header) * bool(table.rows)}</thead>"
-        f"<tbody>{''.join(line('td', row) for row in table.rows)}</tbody></table>"
+        f"<div style='overflow-x:auto'><table>{caption}<thead>{line('th', table.header)}</thead>"
+        f"<tbody>{''.join(line('td', row) for row in table.rows)}</tbody></table></div>"
         + (f'<p class="note">{_html(table.note)}</p>' if table.note else "")
     )
 

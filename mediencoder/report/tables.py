@@ -1,112 +1,140 @@
-"""The report's tables beyond those of the summary."""
+"""The report's tables of diagnostics."""
 
-from collections.abc import Callable
-from typing import Any
-
-import pandas as pd
-
-from mediencoder.inference.effects import main_rows, row_name
+from mediencoder.inference.effects import main_rows
 from mediencoder.report import wording
-from mediencoder.report.wording import Table
+from mediencoder.report.cells import FIXED, WHOLE, Columns, Table, table_of
 from mediencoder.results.findings import Findings
-from mediencoder.text import interval, number, p_value, percent
-
-_FIXED, _WHOLE = "{:z.2f}".format, "{:,.0f}".format
+from mediencoder.text import interval, number, percent
 
 
-def _table(
-    title: str, frame: pd.DataFrame, columns: dict[str, tuple[str, Callable[[Any], str]]], note: str = ""
-) -> Table:
-    """The frame's index, then each of `columns` under its heading and in its format."""
-    labels = frame.index.to_frame().astype(str).to_numpy().tolist()
-    cells = zip(*(map(form, frame[name]) for name, (_, form) in columns.items()), strict=True)
-    header = [str(name).replace("_", " ") for name in frame.index.names] + [heading for heading, _ in columns.values()]
-    return Table(title, header, [[*a, *b] for a, b in zip(labels, cells, strict=True)], frame.index.nlevels, note)
+def _groups(result: Findings) -> dict[str, str]:
+    return dict(zip(result.about["levels"], wording.group_names(result), strict=True))
 
 
-def _mediators(result: Findings) -> Table:
-    links = [row_name("treatment_link", result.about["levels"], arm) for arm in wording.arms(result)]
-    columns: dict[str, Any] = {name: (name.replace("_", " ", 1), _FIXED) for name in links}
-    if len(links) == 1 and not result.mediators["own_treatment_link"].equals(result.mediators["treatment_link"]):
-        columns["own_treatment_link"] = ("own part", _FIXED)
-    columns |= {"outcome_link": ("outcome link", number), "loading": ("loading", _FIXED)}
-    columns |= {"p_value": ("p", p_value), "q_value": ("q", p_value)}
-    note = "The loading is a column's correlation with the combination of mediators that predicts the outcome."
-    if "own_treatment_link" in columns:
-        note += " The own part of the treatment link is what the factors that the mediators share don't explain."
-    return _table(
-        "Strongest evidence first; all are in mediators.csv", wording.ranked_mediators(result, 12), columns, note
+def _noun(result: Findings) -> str:
+    return "among" if wording.has_dose(result) else "arm"
+
+
+def _overlap(result: Findings) -> Table:
+    table, title = result.diagnostics["overlap"], "Telling each arm from the reference"
+    if wording.has_dose(result):
+        table, title = table.droplevel("arm"), "Telling the higher doses from the lower"
+    columns: Columns = {"auc": ("AUC", FIXED), "share_clipped": ("clipped", percent)}
+    return table_of(title, table, columns | {"share_certain": ("nearly certain", percent)})
+
+
+def _weights(result: Findings) -> Table:
+    table, (low, high, *_) = result.diagnostics["weights"], result.about["levels"]
+    columns: Columns = {"effective_size": ("effective size", WHOLE), "largest_share": ("largest weight", percent)}
+    solved = result.config["calibration"]["enabled"] and not wording.is_first_release(result)
+    note = "These weights are solved for, and can be negative." * solved
+    if wording.has_dose(result):
+        moved = "by one SD" if wording.is_slope(result) else "by the shift"
+        worlds = {(high, low): f"dose moved {moved}, mediators kept", (high, high): "the same, mediators following"}
+        table = table.loc[list(worlds)].set_axis(list(worlds.values())).rename_axis("standing for")
+        return table_of(f"What the weights leave of the {result.about['n']:,} subjects", table, columns, note)
+    note += " They also lie on the other arms, so the effective size can exceed the arm's." * solved
+    return table_of("What the weights leave of each arm", table, {"subjects": ("subjects", WHOLE)} | columns, note)
+
+
+def _censoring(result: Findings) -> Table | None:
+    if (table := result.diagnostics.get("censoring")) is None:
+        return None
+    columns: Columns = {"least": ("least", percent), "q05": ("5th percentile", percent), "median": ("median", percent)}
+    table = table.rename(index=_groups(result)).rename_axis(_noun(result))
+    return table_of("Subjects' chances of being followed to the horizon", table, columns)
+
+
+def _variance_kept(result: Findings) -> Table:
+    columns: Columns = {
+        "columns": ("columns", WHOLE),
+        "encoder_inputs": ("inputs", WHOLE),
+        "kept_by_inputs": ("variance in inputs", percent),
+        "code_width": ("code width", WHOLE),
+        "kept_by_code": ("of that, in code", percent),
+    }
+    note = "Most of a noisy block's variance is noise, so a small share in its inputs is no fault."
+    return table_of("From columns to codes", result.diagnostics["variance_kept"], columns, note)
+
+
+def _code_columns(result: Findings) -> Table | None:
+    if (table := result.diagnostics.get("code_columns")) is None:
+        return None
+    rows = [
+        [block, str(dimension), ", ".join(f"{row.column} ({row.correlation:+.2f})" for row in own.itertuples())]
+        for (block, dimension), own in table.groupby(level=["block", "dimension"], sort=False)
+    ]
+    note = (
+        "In brackets, each column's correlation with the dimension. A dimension's sign and order mean nothing, and "
+        "may change with the seed. A column that loads on the code need not mediate."
+    )
+    return Table("The columns that load on each dimension", ["block", "dimension", "columns"], rows, 3, note)
+
+
+def _weak_columns(result: Findings) -> Table | None:
+    if (table := result.diagnostics.get("weak_columns")) is None:
+        return None
+    rows = [
+        [str(row.Index), WHOLE(row.admitted), number(row.borderline_effect), interval(row.low, row.high)]
+        for row in table.itertuples()
+        if row.admitted
+    ]
+    note = (
+        "As much again as the borderline columns carry may lie in columns too faint to admit. That would stretch the "
+        "interval of the total effect (covariates) or of the indirect effect (mediators) as shown."
+    )
+    header = ["block", "admitted", "effect of the borderline", "stretched interval"]
+    return Table("Single columns set beside the code", header, rows, note=note)
+
+
+def _nuisance_fit(result: Findings) -> Table:
+    table = result.diagnostics["nuisance_fit"].rename(index=_groups(result), level="arm")
+    note = "0 is no better than a constant, which is to be expected of the propensity in a randomised study."
+    if wording.has_dose(result):
+        rows = [
+            [
+                function.replace("treatment", "a higher dose"),
+                "all" if function.startswith("treatment") else among,
+                FIXED(r2),
+            ]
+            for (function, among), r2 in table["r2"].items()
+        ]
+        return Table("Held-out fit against a constant", ["function", "among", "R²"], rows, 2, note)
+    return table_of("Held-out fit against a constant", table, {"r2": ("R²", FIXED)}, note)
+
+
+def _seeds(result: Findings) -> Table | None:
+    if (splits := result.about["splits"]) == 1:
+        return None
+    columns: Columns = {"seed_sd": ("SD", number), "in_std_errors": ("in standard errors", FIXED)}
+    return table_of(
+        f"How far another seed would move each effect ({splits} splits)", result.diagnostics["seeds"], columns
     )
 
 
-def _yardsticks(result: Findings) -> Table:
-    rows = []
-    for name, (r2_mediators, r2_outcome) in wording.strongest_yardsticks(result, 5).iterrows():
-        ranges = [interval(row.low, row.high) for row in result.bounds(r2_mediators, r2_outcome).itertuples()]
-        rows.append([name, percent(r2_mediators), percent(r2_outcome), *ranges])
-    header = ["covariate", "R² with mediators", "R² with outcome", *(f"{n} effect" for n in result.sensitivity.index)]
-    return Table("If a hidden confounder were as strong as an observed covariate", header, rows)
+def _influence(result: Findings) -> Table:
+    columns: Columns = {} if wording.has_dose(result) else {"arm": ("arm", str)}
+    columns |= {name: (name, FIXED) for name in main_rows(result.about["levels"])}
+    title = "Most influential subjects: their pull on each effect, in standard errors"
+    return table_of(title, result.diagnostics["influence"].head(5), columns)
 
 
 def _flow(result: Findings) -> Table:
     steps = result.about["flow"] or [["rows used", result.about["n"]]]
-    return Table("From rows read to rows used", ["step", "rows"], [[step, _WHOLE(rows)] for step, rows in steps])
+    return Table("From rows read to rows used", ["step", "rows"], [[step, WHOLE(rows)] for step, rows in steps])
 
 
-def report_tables(result: Findings) -> dict[str, Table]:
-    """Each table, by the name that the template uses."""
-    checked, main = result.diagnostics, main_rows(result.about["levels"])
-    others = [name for name in result.effects.index if name not in main]
-    one_split = "One split was fitted, so this is unknown; raise repeats to measure it."
+def diagnostic_tables(result: Findings) -> dict[str, Table | None]:
+    """Each table, by the name that the template uses; None where the run has no such table."""
     return {
-        "others": wording.effects(result, others, "The other split of the total, the proportion, and each mean θ"),
-        "mediators": _mediators(result),
-        "yardsticks": _yardsticks(result),
+        "overlap": _overlap(result),
+        "weights": _weights(result),
+        "censoring": _censoring(result),
+        "variance_kept": _variance_kept(result),
+        "code_columns": _code_columns(result),
+        "weak_columns": _weak_columns(result),
+        "nuisance_fit": _nuisance_fit(result),
+        "seeds": _seeds(result),
+        "influence": _influence(result),
         "flow": _flow(result),
-        "overlap": _table(
-            "Telling each arm from the reference",
-            checked["overlap"],
-            {
-                "auc": ("AUC", _FIXED),
-                "share_clipped": ("clipped", percent),
-                "share_certain": ("nearly certain", percent),
-            },
-        ),
-        "weights": _table(
-            "What the weights leave of each arm",
-            checked["weights"],
-            {
-                "subjects": ("subjects", _WHOLE),
-                "effective_size": ("effective size", _WHOLE),
-                "largest_share": ("largest weight", percent),
-            },
-        ),
-        "nuisance_fit": _table(
-            "Held-out fit against a constant",
-            checked["nuisance_fit"],
-            {"r2": ("R²", _FIXED)},
-            "0 is no better than a constant, which is to be expected of the propensity in a randomised study.",
-        ),
-        "variance_kept": _table(
-            "Variance kept",
-            checked["variance_kept"],
-            {
-                "columns": ("columns", _WHOLE),
-                "encoder_inputs": ("encoder inputs", _WHOLE),
-                "kept_by_inputs": ("kept by inputs", percent),
-                "code_width": ("code width", _WHOLE),
-                "kept_by_code": ("of that, kept by code", percent),
-            },
-        ),
-        "influence": _table(
-            "Most influential subjects: their pull on each effect, in standard errors",
-            checked["influence"].head(5),
-            {"arm": ("arm", str)} | {name: (name, _FIXED) for name in main},
-        ),
-        "seeds": _table(
-            f"How far another seed would move each effect (splits fitted: {result.about['splits']})",
-            checked["seeds"] if result.about["splits"] > 1 else checked["seeds"].head(0),
-            {"seed_sd": ("SD", number), "in_std_errors": ("in standard errors", _FIXED)},
-            one_split * (result.about["splits"] == 1),
-        ),
     }

@@ -1,35 +1,18 @@
-"""A result in plain words and display tables, shared by the summary, the notebook view and the report."""
+"""A result's question in plain words, shared by the summary, the notebook view and the report.
 
-from dataclasses import dataclass
+Runs stored by the first release lack the keys of `about` that name a question, so those are read with `get`.
+"""
 
-import numpy as np
 import pandas as pd
 
-from mediencoder.inference.effects import MAIN, main_rows, row_name
-from mediencoder.inference.sensitivity import strength
+from mediencoder.inference.effects import row_name
+from mediencoder.phrases import counted
 from mediencoder.results.checks import GRAVE
 from mediencoder.results.findings import Findings
-from mediencoder.text import interval, listed, number, p_value, percent
+from mediencoder.text import interval, number, percent
 
-DISCOVERY_RATE = 0.05
-ASSUMPTIONS = (
-    "These effects are causal only if the covariates hold every common cause of treatment and outcome, of treatment "
-    "and mediators, and of mediators and outcome; if treatment itself affects no confounder of mediators and outcome; "
-    "if the mediators come after treatment and before the outcome; and if subjects like each one occur in every arm. "
-    "The data can check only the last."
-)
-SCREEN_CAVEAT = "This is a screen of one column at a time: its links don't add up to the joint indirect effect."
-
-
-@dataclass(frozen=True)
-class Table:
-    """Cells ready to show. The first `labels` columns are text, and the rest are numbers."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    labels: int = 1
-    note: str = ""
+IN_SCOPE = "within_sets"
+"""The notice that `scope` already says."""
 
 
 def level(result: Findings) -> str:
@@ -38,7 +21,7 @@ def level(result: Findings) -> str:
 
 
 def arms(result: Findings) -> range:
-    """The numbers of the arms that are compared with the reference."""
+    """The numbers of the arms that are compared with the reference. A dose has one comparison."""
     return range(1, len(result.about["levels"]))
 
 
@@ -47,9 +30,29 @@ def effect(result: Findings, name: str, arm: int) -> pd.Series:
     return result.effects.loc[row_name(name, result.about["levels"], arm)]
 
 
+def amount(row: pd.Series, words: str = "") -> str:
+    """An estimate with its interval, which `words` introduce."""
+    return f"{number(row['estimate'])} ({words}{interval(row['ci_low'], row['ci_high'])})"
+
+
 def is_grave(result: Findings) -> bool:
     """Whether overlap is too poor for the numbers to be read at face value."""
     return any(notice.code == GRAVE for notice in result.warnings)
+
+
+def has_dose(result: Findings) -> bool:
+    """Whether the treatment is a dose. Its `levels` are then only its halves, and no arms."""
+    return bool(result.about.get("dose"))
+
+
+def is_slope(result: Findings) -> bool:
+    """Whether the effects are per unit of a dose."""
+    return has_dose(result) and result.about["dose"]["shift"] is None
+
+
+def is_first_release(result: Findings) -> bool:
+    """Whether the run was made by the first release, whose estimator was another."""
+    return "products" not in result.config["nuisance"]
 
 
 def condition(result: Findings, arm: int) -> str:
@@ -58,192 +61,113 @@ def condition(result: Findings, arm: int) -> str:
     return f"{result.about['treatment']} {'' if name.startswith(tuple('<>≤≥')) else '= '}{name}"
 
 
+def group_names(result: Findings) -> list[str]:
+    """What each of the `levels` is called."""
+    if not has_dose(result):
+        return result.about["levels"]
+    middle = number(result.scores["dose"][result.scores["arm"] == result.about["levels"][0]].max())
+    return [f"doses up to {middle}", f"doses above {middle}"]
+
+
+def change(result: Findings) -> str:
+    """The change of a dose that is asked about."""
+    shift, name = result.about["dose"]["shift"], result.about["treatment"]
+    if shift is None:
+        return f"per unit of {name}"
+    return f"with everyone's {name} {'raised' if shift > 0 else 'lowered'} by {abs(shift):g}"
+
+
+def measure(result: Findings, name: str | None = None) -> str:
+    """What the effects are changes in. `name` stands for the outcome's."""
+    name = result.about["outcome"] if name is None else name
+    if follow_up := result.about.get("follow_up"):
+        return f"the risk of {name} by time {follow_up['horizon']:g}"
+    return f"the risk of {name}" if result.about["outcome_kind"] == "binary" else f"mean {name}"
+
+
 def sample(result: Findings) -> str:
     """Who and what was analysed."""
     about = result.about
-
-    def counted(count: int, noun: str) -> str:
-        return f"{count:,} {noun}{'s' * (count != 1)}"
-
+    dose, follow_up, layers, sets = (about.get(key) for key in ("dose", "follow_up", "layers", "n_sets"))
     sizes = ", ".join(f"{name}: {size:,}" for name, size in zip(about["levels"], about["arm_sizes"], strict=True))
+    if dose:
+        sizes = f"{about['treatment']}: mean {number(dose['mean'])}, SD {number(dose['sd'])}"
     parts = [
         f"{about['n']:,} subjects ({sizes})",
-        about["n_clusters"] and counted(about["n_clusters"], "cluster"),
-        counted(about["n_mediators"], "mediator"),
+        sets and counted(sets, "matched set"),
+        about["n_clusters"] and about["n_clusters"] != sets and counted(about["n_clusters"], "cluster"),
+        follow_up
+        and f"by time {follow_up['horizon']:g}, {counted(follow_up['events'], 'event')}"
+        + f", {counted(follow_up['competing'], 'competing event')}" * bool(follow_up["competing"])
+        + f" and {follow_up['censored']:,} censored",
+        counted(about["n_mediators"], "mediator")
+        + (f" ({', then '.join(f'{name}: {width:,}' for name, width in layers.items())})" if layers else ""),
         counted(about["n_covariates"], "covariate column"),
         about["weighted"] and "sampling weights",
         about["n_outcomes_weighted_for"] and f"{about['n_outcomes_weighted_for']:,} missing outcomes weighted for",
+        about.get("imputations", 1) > 1 and f"{about['imputations']} imputations",
         f"{result.config['recipe']} recipe",
     ]
     return "; ".join(part for part in parts if part) + "."
 
 
-def answer(result: Findings, arm: int) -> str:
-    """The finding for one arm, in a sentence."""
-    about = result.about
-    indirect, direct, total = (effect(result, name, arm) for name in MAIN)
-    measure = "the risk of" if about["outcome_kind"] == "binary" else "mean"
-
-    def amount(row: pd.Series, words: str = "") -> str:
-        return f"{number(row['estimate'])} ({words}{interval(row['ci_low'], row['ci_high'])})"
-
-    sentence = (
-        f"With {condition(result, arm)} rather than {about['levels'][0]}, {measure} "
-        f"{about['outcome']} changes by an estimated {amount(total, f'{level(result)} interval ')}"
-    )
-    if is_grave(result):
-        return f"{sentence}; overlap is too poor to say how much of that passes through the mediators."
-    sentence += f": {amount(indirect)} through the mediators and {amount(direct)} by other routes."
-    if indirect["ci_low"] <= 0 <= indirect["ci_high"]:
-        sentence += " The data are compatible with no mediation."
-    return sentence
-
-
 def meanings(result: Findings) -> dict[str, str]:
     """What each main effect means."""
+    what = "risk" if result.about["outcome_kind"] == "binary" else "mean outcome"
+    if has_dose(result):
+        moved = "moved a little, per unit moved," if is_slope(result) else "were shifted"
+        return {
+            "total": f"the change in the {what} if everyone's own dose {moved} and the mediators followed."
+            + " It is an average slope over the doses seen, and doesn't assume a straight line." * is_slope(result),
+            "direct": "the same if the mediators kept their values.",
+            "indirect": "the total less the direct effect.",
+        }
     treated = condition(result, 1) if len(arms(result)) == 1 else "the arm in brackets"
     reference = condition(result, 0)
-    measure = "risk" if result.about["outcome_kind"] == "binary" else "mean outcome"
     return {
-        "indirect": f"the change in the {measure} if everyone had {treated} "
+        "indirect": f"the change in the {what} if everyone had {treated} "
         f"and only the mediators moved, from their values under {reference} to those under {treated}.",
         "direct": f"the change if only treatment moved, and the mediators kept their values under {reference}.",
         "total": "the two together.",
     }
 
 
-def proportion(result: Findings, arm: int) -> str:
-    """The proportion mediated, or why it says nothing."""
-    row, indirect, direct = (effect(result, name, arm) for name in ("proportion_mediated", "indirect", "direct"))
-    subject = "The proportion mediated" + (f" for {result.about['levels'][arm]}" if len(arms(result)) > 1 else "")
-    if np.isinf(row["ci_low"]):
-        sentence = f"{subject} can't be pinned down, because the total effect may be 0: its interval is unbounded."
-    else:
-        sentence = f"{subject} is {percent(row['estimate'])} ({percent(row['ci_low'])} to {percent(row['ci_high'])})."
-    if indirect["estimate"] * direct["estimate"] < 0:
-        sentence += (
-            " The direct and indirect estimates have opposite signs and partly cancel, so their ratio to the total "
-            "falls outside 0 to 100% and is not a share: report the two effects instead."
+def scope(result: Findings) -> list[str]:
+    """What must be read beside the answer: whom it is for, and how much of it was imputed."""
+    notes = []
+    if sets := result.about.get("n_sets"):
+        read = result.about["counts"].get("matched_sets", {}).get("read", sets)
+        notes.append(
+            f"Subjects are compared only within their matched sets, so the answer is for the sets in which the "
+            f"treatment varies ({sets:,} of {read:,}). It assumes that a set's own part is additive: it moves the "
+            "level of the outcome and of the mediators, and not the size of an effect."
         )
-    return sentence
+    if (table := result.diagnostics.get("missing_information")) is not None:
+        fractions = ", ".join(f"{name} {percent(share)}" for name, share in table["fraction"].items())
+        notes.append(
+            f"The estimates pool {result.about['imputations']} imputations by Rubin's rules. The fraction of missing "
+            f"information, which the intervals allow for, is: {fractions}."
+        )
+    return notes
 
 
-def robustness(result: Findings, arm: int) -> str:
-    """How strong a hidden confounder would have to be."""
-    name = row_name("indirect", result.about["levels"], arm)
-    row = result.sensitivity.loc[name]
-    start = (
-        f"A hidden confounder with a partial R² of {percent(row['robustness_value'])} with both the mediators and "
-        f"the outcome could bring the {name} effect to 0"
-    )
-    if row["robustness_value_ci"] == 0:
-        return f"{start}; its interval holds 0 already."
-    return f"{start}, and one of {percent(row['robustness_value_ci'])} could bring its interval there."
-
-
-def strongest_yardsticks(result: Findings, count: int) -> pd.DataFrame:
-    """The observed covariates that would do the most harm if they were hidden."""
-    return result.yardsticks.iloc[np.argsort(-strength(*result.yardsticks.to_numpy().T), kind="stable")[:count]]
-
-
-def ranked_mediators(result: Findings, count: int) -> pd.DataFrame:
-    """The mediators with the strongest evidence."""
-    return result.mediators.nsmallest(count, "p_value")
-
-
-def discoveries(result: Findings) -> str:
-    """Which mediators the screen names."""
-    found = result.mediators[result.mediators["q_value"] <= DISCOVERY_RATE].sort_values("p_value", kind="stable")
-    rate = f"at a false discovery rate of {percent(DISCOVERY_RATE)}"
-    if found.empty:
-        sentence = f"No single mediator stands out {rate}."
-        mediated = any(effect(result, "indirect", arm)["p_value"] < DISCOVERY_RATE for arm in arms(result))
-        if len(result.mediators) == 1 or is_grave(result) or not mediated:
-            return sentence
-        heaviest = [str(name) for name in result.mediators["loading"].abs().nlargest(3).index]
-        return f"{sentence} If they act together, those most involved are {listed(heaviest)}."
-    positions = f"column{'s' * (len(found) > 1)} " if pd.api.types.is_integer_dtype(found.index) else ""
-    return f"Named {rate}: {positions}{listed([str(name) for name in found.index], 8)}."
-
-
-def _cells(result: Findings, table: pd.DataFrame, error: bool = True) -> tuple[list[str], list[list[str]]]:
-    """The header and rows of any table of estimates."""
-    columns = {"estimate": table["estimate"].map(number)}
-    if error:
-        columns["std. error"] = table["std_error"].map(number)
-    for title, prefix in ((f"{level(result)} interval", "ci"), ("simultaneous", "simultaneous")):
-        if f"{prefix}_low" in table:
-            columns[title] = list(map(interval, table[f"{prefix}_low"], table[f"{prefix}_high"]))
-    columns["p"] = table["p_value"].map(p_value)
-    if "e_value" in table:
-        columns |= {"E-value": table["e_value"].map(number), "for interval": table["e_value_ci"].map(number)}
-    cells = pd.DataFrame(columns, table.index).reset_index()
-    return list(cells.columns), cells.to_numpy().tolist()
-
-
-def effects(result: Findings, names: list[str], title: str = "") -> Table:
-    """Those rows of the effects, beside their true values where these are known."""
-    header, rows = _cells(result, result.effects.loc[names])
-    for row in rows:
-        if row[0].startswith("theta"):
-            row[-1] = ""
-        if result.truth:
-            row.append(number(result.truth[row[0]]) if row[0] in result.truth else "")
-    unit = "Risk differences" if result.about["outcome_kind"] == "binary" else "Differences in means"
-    note = "The simultaneous intervals hold for all arms' indirect, direct and total effects at once."
-    return Table(title or unit, header + ["truth"] * bool(result.truth), rows, note=note * (len(arms(result)) > 1))
-
-
-def _ratios(result: Findings) -> list[Table]:
-    kind, names = result.about["outcome_kind"], main_rows(result.about["levels"])
-    if kind == "continuous" or result._estimates.theta.min() <= 0:
-        return []
-    scales = (
-        {"risk_ratio": "Risk ratios", "odds_ratio": "Odds ratios"}
-        if kind == "binary"
-        else {"mean_ratio": "Ratios of means"}
-    )
-    note = (
-        "Here total = direct × indirect. An E-value is the least risk ratio with each side that a hidden confounder "
-        "would need to explain the estimate, or its interval, away."
-    )
-    tables = []
-    for scale, title in scales.items():
-        table, odds = result.effects_on(scale).loc[names], scale == "odds_ratio"
-        shown = table.drop(columns=["e_value", "e_value_ci"]) if odds else table
-        tables.append(Table(title, *_cells(result, shown, error=False), note="" if odds else note))
-    return tables
-
-
-def _subgroups(result: Findings) -> list[Table]:
-    if result.subgroups is None:
-        return []
-    tables, names = [], main_rows(result.about["levels"])
-    for covariate, table in result.subgroups.groupby(level="covariate"):
-        table = table.droplevel("covariate").swaplevel().loc[names]
-        header, rows = _cells(result, table)
-        note = ""
-        if result.subgroup_tests is not None and covariate in result.subgroup_tests.index:
-            tests = result.subgroup_tests.loc[covariate]["p_value"]
-            note = f"p for a difference between subgroups: {', '.join(f'{n} {p_value(tests[n])}' for n in names)}."
-        rows = [[*row[:2], f"{size:,}", *row[2:]] for row, size in zip(rows, table["n"], strict=True)]
-        tables.append(Table(f"By {covariate}", [*header[:2], "n", *header[2:]], rows, 2, note))
-    return tables
-
-
-def _bootstrap(result: Findings) -> list[Table]:
-    if result.bootstrap is None:
-        return []
-    table = result.bootstrap.loc[main_rows(result.about["levels"])]
-    rows = [
-        [name, number(row["mean"]), number(row["std_error"]), interval(row["ci_low"], row["ci_high"])]
-        for name, row in table.iterrows()
+def assumptions(result: Findings) -> str:
+    """What makes the effects causal."""
+    about = result.about
+    holders = "the covariates and the matched sets hold" if about.get("n_sets") else "the covariates hold"
+    conditions = [
+        f"{holders} every common cause of treatment and outcome, of treatment and mediators, and of mediators and "
+        "outcome",
+        "treatment itself affects no confounder of mediators and outcome"
+        + ", other than an earlier layer" * bool(about.get("layers")),
+        "the mediators come after treatment and before the outcome",
+        about.get("layers") and "the layers act in the order given, with no hidden common cause of any two",
+        about.get("follow_up") and "censoring is unrelated to the event, given treatment, covariates and mediators",
+        (about["counts"].get("values_imputed") or about.get("imputations", 1) > 1 or about["n_outcomes_weighted_for"])
+        and "missing values are missing at random",
     ]
-    header = ["effect", "mean", "std. error", f"{level(result)} quantile interval"]
-    return [Table(f"Bootstrap, {table['resamples'].iloc[0]} resamples", header, rows)]
-
-
-def main_tables(result: Findings) -> list[Table]:
-    """The main effects, then each further view of them that this analysis has."""
-    main = effects(result, main_rows(result.about["levels"]))
-    return [main, *_ratios(result), *_subgroups(result), *_bootstrap(result)]
+    overlap = "have a range of doses" if has_dose(result) else "occur in every arm"
+    return (
+        f"These effects are causal only if {'; if '.join(filter(None, conditions))}; and if subjects like each one "
+        f"{overlap}. The data can check only the last."
+    )

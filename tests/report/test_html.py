@@ -15,7 +15,8 @@ from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import settings_from
 from mediencoder.config.simulate import Simulate
 from mediencoder.errors import InputError
-from mediencoder.report.figures import FIGURES
+from mediencoder.report.captions import captions
+from mediencoder.report.figures import figure_names
 from mediencoder.result import as_result
 from mediencoder.results.build import build_result
 from mediencoder.simulation.designs import simulate
@@ -53,8 +54,15 @@ def awkward(tmp_path_factory):
 
 def test_the_report_has_every_part_and_warns_above_the_numbers(awkward):
     page = (awkward / "report.html").read_text()
-    assert page.count("<svg") == len(FIGURES)
-    for words in ("Risk ratios", "difference between subgroups", "rows used", "don&#39;t add up", "arXiv:2606.30648"):
+    assert page.count("<svg") == len(captions(load_result(awkward))) >= 8
+    for words in (
+        "Risk ratios",
+        "difference between subgroups",
+        "rows used",
+        "AGReMA",
+        "load on each dimension",
+        "arXiv:2606.30648",
+    ):
         assert words in page
     assert "&lt;code" not in page
     assert page.index("poor_overlap") < page.index('class="answer"') < page.index("<svg")
@@ -73,10 +81,12 @@ def test_names_stay_text_everywhere(awkward):
     assert all(line.isprintable() for line in str(result).split("\n"))
     assert MATH in str(result)
     texts = {
-        name: "".join(ElementTree.parse(awkward / "figures" / f"{name}.svg").getroot().itertext()) for name in FIGURES
+        name: "".join(ElementTree.parse(awkward / "figures" / f"{name}.svg").getroot().itertext())
+        for name in figure_names(result)
     }
     assert f"_{MATH}" in texts["overlap"]
-    assert MARKUP in texts["paths"]
+    assert MATH in texts["paths"]
+    assert MARKUP in texts["effects"]
     assert "Poor overlap" in texts["effects"]
 
 
@@ -121,8 +131,8 @@ def chromium(tmp_path):
 def test_chromium_shows_names_as_text_and_prints(awkward, chromium, tmp_path):
     dom = chromium(awkward / "report.html", "--dump-dom", f"--print-to-pdf={tmp_path / 'report.pdf'}")
     assert "<i " not in dom
-    assert len(re.findall(r"</svg>\s*<figcaption>", dom)) == len(FIGURES)
-    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 12
+    assert len(re.findall(r"</svg>\s*<figcaption>", dom)) == len(captions(load_result(awkward)))
+    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 14
 
 
 def test_chromium_paints_the_overlap_warning_above_the_answer(awkward, chromium, tmp_path):
