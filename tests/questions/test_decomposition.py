@@ -1,0 +1,131 @@
+"""Without penalties, every θ is one least-squares regression imputed into another."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from small_studies import cohort_of
+
+from mediencoder.cohort.cohort import Dose
+from mediencoder.config.loading import settings_from
+from mediencoder.inference.estimates import combine
+from mediencoder.inference.records import pairs_of
+from mediencoder.nuisance.basis import terms_of
+from mediencoder.nuisance.ridge import Ridge
+from mediencoder.questions import layers
+from mediencoder.questions.answer import Answer
+from mediencoder.questions.asking import question_of
+
+N = 240
+RNG = np.random.default_rng(0)
+X, SETS, WEIGHTS = RNG.normal(size=(N, 2)), np.arange(N) // 4, np.tile([0.5, 0.8, 1.7], N // 3)
+DOSE = 10 + 3 * (X[:, 0] + RNG.gamma(4, 0.7, N))
+M = 0.2 * DOSE[:, None] + X[:, 1:] + RNG.normal(size=(N, 3)).cumsum(1)
+Y = 0.1 * DOSE * (1 + M[:, 0]) + M.sum(1) + X.sum(1) + RNG.normal(size=N // 4)[SETS] + RNG.normal(size=N)
+HALVES = 1 * (np.median(DOSE) < DOSE)
+GAPS = np.where(RNG.logistic(size=N) < M[:, 2] - M[:, 2].mean() - 2, np.nan, Y)
+SETTINGS = settings_from({})
+
+
+def scores_of(cohort, blocks=(M,), varies=True, bends=False):
+    """The scores with the first 1, 2, ... blocks of mediators."""
+
+    def solve(name, design, reads, target):
+        def penalties(ridge, *_):
+            return np.where((ridge.groups == 1) & (not bends), 1e9, 1e-7)
+
+        return Ridge(design, reads & (bends | (np.arange(len(reads)) != 1)), target, SETTINGS.calibration, penalties)
+
+    terms = [terms_of(("block", values), linear=True, varies=varies) for values in (X, *blocks)]
+    answer = Answer(cohort, question_of(cohort), terms, cohort.outcome, SETTINGS, solve, None, [0.0] * len(terms))
+    return answer.scores(cohort.outcome)[0]
+
+
+def thetas(scored, cohort):
+    return np.average(scored.scores, axis=0, weights=cohort.row_weights)
+
+
+def least_squares(features, target, weights):
+    known = ~np.isnan(target)
+    root = np.sqrt(weights[known])
+    return np.linalg.lstsq(features[known] * root[:, None], target[known] * root, rcond=None)[0]
+
+
+def imputed(cohort, a, b, mediators=M, outcome=None):
+    """θ(a, b), by separate regressions in each arm."""
+    before, both = np.column_stack([np.ones(N), X]), np.column_stack([np.ones(N), X, mediators])
+    weights, outcome = cohort.row_weights, cohort.outcome if outcome is None else outcome
+    mean = both @ least_squares(both, outcome, weights * (cohort.treatment == a))
+    return np.average(before @ least_squares(before, mean, weights * (cohort.treatment == b)), weights=weights)
+
+
+def arms_of(count, outcome=Y, **parts):
+    arms = np.digitize(DOSE + 6 * np.sin(np.arange(N)), np.quantile(DOSE, np.arange(1, count) / count))
+    return cohort_of(arms, outcome, X, M, levels=tuple(map(str, range(count))), **parts)
+
+
+@pytest.mark.parametrize("outcome", [Y, GAPS], ids=["complete", "gaps"])
+@pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
+@pytest.mark.parametrize("count", [2, 3])
+def test_arms(count, weights, outcome):
+    cohort = arms_of(count, outcome, weights=weights)
+    (scored,), expected = scores_of(cohort), [imputed(cohort, *pair) for pair in pairs_of(count)]
+    assert thetas(scored, cohort) == pytest.approx(expected, abs=1e-4)
+    assert np.nan_to_num(outcome) * cohort.row_weights @ scored.weights.cross / N == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_direct_effect_s_error_is_the_jackknife_sandwich_of_least_squares():
+    cohort = arms_of(2)
+    features = np.column_stack([cohort.treatment, np.ones(N), X, M])
+    bread = np.linalg.pinv(features)
+    held_out = (Y - features @ bread @ Y) / (1 - np.diag(features @ bread))
+    covariance, direct = combine(scores_of(cohort, varies=False), np.ones(N), None).covariance, np.array([-1, 0, 1, 0])
+    assert np.sqrt(direct @ covariance @ direct) == pytest.approx(np.linalg.norm(bread[0] * held_out), rel=0.01)
+
+
+@pytest.mark.parametrize("outcome", [Y, GAPS], ids=["complete", "gaps"])
+def test_a_layer_s_share_is_what_the_cross_world_mean_loses_when_it_joins(outcome):
+    cohort = arms_of(3, outcome)
+    shares = layers.shares(scores_of(cohort, np.hsplit(M, 3)), 3)
+    both = np.column_stack([np.ones(N), X, M])
+    for arm in (1, 2):
+        mean = both @ least_squares(both, outcome, 1.0 * (cohort.treatment == arm))
+        ladder = [imputed(cohort, arm, arm), *(imputed(cohort, arm, 0, M[:, :k], mean) for k in (1, 2, 3))]
+        own, cross = (pairs_of(3).index(pair) for pair in ((arm, arm), (arm, 0)))
+        found = [thetas(share, cohort)[own] - thetas(share, cohort)[cross] for share in shares]
+        assert found == pytest.approx(-np.diff(ladder), abs=1e-4)
+
+
+@pytest.mark.parametrize("outcome", [Y, GAPS], ids=["complete", "gaps"])
+@pytest.mark.parametrize("shift", [None, 2.0, -0.5])
+def test_a_dose_s_slope_and_shift(shift, outcome):
+    cohort = cohort_of(HALVES, outcome, X, M, dose=Dose(DOSE, shift), weights=WEIGHTS)
+
+    def features(dose, *blocks):
+        values = np.column_stack([np.ones(N), *blocks])
+        return np.hstack([values, values * dose[:, None]])
+
+    def moved(target, *blocks):
+        slopes = least_squares(features(DOSE, *blocks), target, WEIGHTS)
+        return WEIGHTS @ (features(DOSE + (shift or 1), *blocks) - features(DOSE, *blocks)) @ slopes / N
+
+    mean = features(DOSE, X, M) @ least_squares(features(DOSE, X, M), outcome, WEIGHTS)
+    seen, total, direct, _ = thetas(scores_of(cohort)[0], cohort)
+    expected = WEIGHTS @ mean / N, moved(mean, X), moved(outcome, X, M)
+    assert (seen, total - seen, direct - seen) == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_slope_is_the_limit_of_a_small_shift_where_the_response_bends():
+    cohort = cohort_of(HALVES, Y + 3 * np.sin(DOSE / 3), X, M, dose=Dose(DOSE))
+    slope, shift = (scores_of(replace(cohort, dose=Dose(DOSE, by)), bends=True)[0].scores for by in (None, 1e-4))
+    assert slope[:, 1:3] - slope[:, :1] == pytest.approx((shift[:, 1:3] - shift[:, :1]) / 1e-4, abs=0.01)
+
+
+@pytest.mark.parametrize("dose", [None, Dose(DOSE)], ids=["arms", "dose"])
+@pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
+def test_matched_sets_give_least_squares_with_a_level_for_each(dose, weights):
+    cohort = cohort_of(HALVES, Y, X, M, dose=dose, matched=SETS, clusters=SETS, weights=weights)
+    known = np.column_stack([DOSE if dose else HALVES, np.eye(N // 4)[SETS], X])
+    expected = [least_squares(features, Y, cohort.row_weights)[0] for features in (known, np.hstack([known, M]))]
+    seen, total, direct, _ = thetas(scores_of(cohort, varies=False)[0], cohort)
+    assert [total - seen, direct - seen] == pytest.approx(expected, abs=1e-4)
