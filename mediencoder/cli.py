@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from mediencoder.errors import FitError, InputError
+from mediencoder.execution.caller import collector_paused, owning_the_process
 from mediencoder.execution.signals import exiting_on_signals
 from mediencoder.text import printable, printable_lines
 from mediencoder.version import __version__
@@ -57,19 +58,23 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _dispatch(arguments: argparse.Namespace, flags: Sequence[str]) -> str:
-    from mediencoder.config.loading import read_overrides
+    with collector_paused():
+        from mediencoder.config.loading import read_overrides
 
     overrides = read_overrides(flags)
     if arguments.command == "study":
-        from mediencoder.simulation.study.command import run_study
+        with collector_paused():
+            from mediencoder.simulation.study.command import run_study
 
         return run_study(arguments.path, overrides)
     if arguments.command == "rehearse":
-        from mediencoder.simulation.study.rehearsal import rehearse
+        with collector_paused():
+            from mediencoder.simulation.study.rehearsal import rehearse
 
         return rehearse(arguments.path, overrides)
 
-    from mediencoder.runs import commands
+    with collector_paused():
+        from mediencoder.runs import commands
 
     if arguments.command == "report":
         return commands.report(arguments.path)
@@ -100,7 +105,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console without λ must not cost the user a result
     try:
-        with exiting_on_signals(f"Interrupted. {_RESUME}"):
+        with exiting_on_signals(f"Interrupted. {_RESUME}"), owning_the_process():
             text = _dispatch(arguments, flags)
         print(text, flush=True)
     except InputError as error:
