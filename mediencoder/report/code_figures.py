@@ -81,7 +81,8 @@ def widths(result: Findings) -> Figure:
 
 def lambda_search(result: Findings) -> Figure:
     """Each λ's validation error, relative to the best of its search."""
-    table = result.trials[result.trials["state"] == "complete"]
+    # Folds that share a search have the same rows.
+    table = result.trials[result.trials["state"] == "complete"].drop_duplicates()
     if not has_lambda_search(result):
         return notice("This fit had no λ to choose.")
     searches = list(table.groupby(level="fold"))

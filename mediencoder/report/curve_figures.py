@@ -54,9 +54,10 @@ def risk_curves(result: Findings) -> Figure:
         new, old = (
             ("dose shifted", "doses as seen") if wording.has_dose(result) else (label(levels[k], 14) for k in (arm, 0))
         )
+        kept = "as seen" if wording.has_dose(result) else f"as under {old}"
         for name, text, colour, dashes in (
             (row_name("theta_11", levels, arm), new, INK, "solid"),
-            (row_name("theta_10", levels, arm), f"{new}, mediators as under {old}", ORANGE, "dashed"),
+            (row_name("theta_10", levels, arm), f"{new}, mediators {kept}", ORANGE, "dashed"),
             ("theta_00", old, GREY, "solid"),
         ):
             axes.plot(times, np.r_[0, table[name]], color=colour, linestyle=dashes, linewidth=1.8, label=text)

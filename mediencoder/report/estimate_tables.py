@@ -147,4 +147,5 @@ def theta_table(result: Findings) -> Table:
     note = (
         f"theta_10 is {wording.measure(result)} under treatment with the mediators as under the reference, and so on."
     )
-    return _beside_truth(result, "What is compared", result.effects.loc[names].drop(columns="p_value"), note)
+    table = result.effects.loc[names, ["estimate", "std_error", "ci_low", "ci_high"]]
+    return _beside_truth(result, "What is compared", table, note)

@@ -37,7 +37,7 @@ def _question(result: Findings) -> Iterator[str]:
         estimand = "average slopes" if wording.is_slope(result) else "changes in the mean"
         yield (
             f"Effects are {estimand} {wording.change(result)}, with the mediators following the dose (total) or "
-            "keeping their values (direct); the dose entered the regressions as a natural cubic spline."
+            "keeping their values (direct); the regressions could bend in the dose, by a natural cubic spline."
         )
     if layers := about.get("layers"):
         yield (
@@ -46,8 +46,9 @@ def _question(result: Findings) -> Iterator[str]:
         )
     if sets := about.get("n_sets"):
         yield (
-            f"Subjects were compared within the {sets:,} matched sets in which treatment varied, by taking each set's "
-            "mean out of treatment, outcome and every feature, which assumes that the set's part is additive."
+            f"Subjects were compared within {sets:,} matched sets, by taking each set's "
+            "mean out of treatment, outcome and every feature, which assumes that the set's part is additive and "
+            "answers for the sets in which treatment varies."
         )
 
 
@@ -88,7 +89,7 @@ def _preparation(result: Findings) -> Iterator[str]:
     if follow_up := about.get("follow_up"):
         yield (
             "Censored outcomes were replaced by the doubly robust transform of Rubin and van der Laan (2007), from "
-            "discrete-time hazards of the event and of censoring given treatment, covariates and mediators"
+            f"discrete-time hazards of the event and of censoring given {wording.censoring_given(result)}"
             + "; competing events had a hazard of their own, so risks are cumulative incidences"
             * bool(follow_up["competing"])
             + ". The restricted mean time without the event was analysed likewise."

@@ -6,7 +6,7 @@ from typing import Any
 from mediencoder.phrases import counted
 from mediencoder.report import wording
 from mediencoder.results.findings import Findings
-from mediencoder.text import joined, percent
+from mediencoder.text import joined, listed, percent
 
 _METHODS = {
     "coupled": "a coupled autoencoder, which reconstructs covariates and mediators while aligning the mediator code "
@@ -56,8 +56,8 @@ def _blocks(result: Findings, encoded: list[str]) -> Iterator[str]:
             whole.append(f"the {block_name(result, block)}")
     steps += [f"{joined(whole)} were not compressed"] * bool(whole)
     yield f"After standardising, {'; '.join(steps)}."
-    if result.about["counts"].get("read_as", {}).get("exact"):
-        yield f"{joined(list(result.about['counts']['read_as']['exact']))} bypassed compression."
+    if exact := result.about["counts"].get("read_as", {}).get("exact"):
+        yield f"Some covariates ({listed(list(exact), 10)}) were kept out of any compression."
 
 
 def _shapes(result: Findings) -> Iterator[str]:
@@ -150,7 +150,8 @@ def _ridges(result: Findings) -> str:
     scores = nuisance["scores"] and (encoded["encoder_inputs"] < encoded["columns"]).any()
     terms = ["smooth curves"] * nuisance["curves"] + ["products", "kernel components"] * nuisance["products"]
     features = "these features" + " and the principal components" * bool(scores)
-    features += f" (with {joined(terms)} of the leading ones)" * bool(terms)
+    index = ", and the outcome's own linear index with its square" * nuisance["products"]
+    features += f" (with {joined(terms)} of the leading ones{index})" * bool(terms)
     return (
         f"ridge regressions on {features}, allowing interactions with treatment, under a penalty "
         "for each group of terms chosen by marginal likelihood"
@@ -163,7 +164,7 @@ def regressions(result: Findings) -> Iterator[str]:
     learners = nuisance["ensemble"] or nuisance["regressor"] or nuisance["classifier"]
     clipped, first = f"clipped at {nuisance['clip']:g}", wording.is_first_release(result)
     means = "Effects are means of efficient influence function scores"
-    if first or (learners and not (nuisance["linear"] or calibrated)):
+    if first or (learners and not wording.has_ridges(result)):
         fitted = _learners(result, first and nuisance["linear"])
         yield f"Propensities, {clipped}, and outcome regressions were fitted by {fitted}."
         yield "Weights and regressions were then calibrated on all subjects. " * calibrated + f"{means}."

@@ -55,6 +55,16 @@ def is_first_release(result: Findings) -> bool:
     return "products" not in result.config["nuisance"]
 
 
+def has_ridges(result: Findings) -> bool:
+    """Whether stage 2 fitted ridge regressions, for their predictions or for their weights."""
+    return result.config["nuisance"]["linear"] or result.config["calibration"]["enabled"]
+
+
+def censoring_given(result: Findings) -> str:
+    """What the models of censoring and of events read. Their features are those of the ridges."""
+    return "treatment, covariates and mediators" if has_ridges(result) else "treatment alone"
+
+
 def condition(result: Findings, arm: int) -> str:
     """An arm in words, such as `dose = high` or `BMI > 30`."""
     name = result.about["levels"][arm]
@@ -135,11 +145,12 @@ def meanings(result: Findings) -> dict[str, str]:
 def scope(result: Findings) -> list[str]:
     """What must be read beside the answer: whom it is for, and how much of it was imputed."""
     notes = []
-    if sets := result.about.get("n_sets"):
-        read = result.about["counts"].get("matched_sets", {}).get("read", sets)
+    if result.about.get("n_sets"):
+        sets = result.about["counts"].get("matched_sets")
+        tally = f" ({sets['used']:,} of {sets['read']:,})" if sets else ""
         notes.append(
-            f"Subjects are compared only within their matched sets, so the answer is for the sets in which the "
-            f"treatment varies ({sets:,} of {read:,}). It assumes that a set's own part is additive: it moves the "
+            "Subjects are compared only within their matched sets, so the answer is for the sets in which the "
+            f"treatment varies{tally}. It assumes that a set's own part is additive: it moves the "
             "level of the outcome and of the mediators, and not the size of an effect."
         )
     if (table := result.diagnostics.get("missing_information")) is not None:
@@ -162,7 +173,7 @@ def assumptions(result: Findings) -> str:
         + ", other than an earlier layer" * bool(about.get("layers")),
         "the mediators come after treatment and before the outcome",
         about.get("layers") and "the layers act in the order given, with no hidden common cause of any two",
-        about.get("follow_up") and "censoring is unrelated to the event, given treatment, covariates and mediators",
+        about.get("follow_up") and f"censoring is unrelated to the event, given {censoring_given(result)}",
         (about["counts"].get("values_imputed") or about.get("imputations", 1) > 1 or about["n_outcomes_weighted_for"])
         and "missing values are missing at random",
     ]
