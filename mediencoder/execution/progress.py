@@ -2,13 +2,17 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 _SECONDS_BETWEEN_LINES = 30
+_SECONDS_OF_PATIENCE = 5
+_watched = ContextVar("watched", default=False)
 
 Item = TypeVar("Item")
 
@@ -16,6 +20,31 @@ Item = TypeVar("Item")
 def tracked(items: Iterable[Item], label: str, total: int, done: int = 0) -> Iterator[Item]:
     """Pass `items` through, showing how many of `total` are finished. `done` were finished by an earlier run."""
     yield from (_bar if sys.stderr.isatty() else _lines)(items, label, total, done)
+
+
+@contextmanager
+def watched(shown: bool) -> Iterator[None]:
+    """Say whether anyone reads what a `ticker` prints in this block."""
+    token = _watched.set(shown)
+    try:
+        yield
+    finally:
+        _watched.reset(token)
+
+
+def ticker(label: str, total: int) -> Callable[[], None]:
+    """A function to call after each of `total` like steps. Only work that takes seconds prints anything."""
+    started = shown = time.monotonic()
+    count = 0
+
+    def tick() -> None:
+        nonlocal count, shown
+        count, now = count + 1, time.monotonic()
+        if _watched.get() and now - shown > _SECONDS_OF_PATIENCE + (now - started) / 10:
+            shown, parts = now, (f"{label}: {count / total:.0%}", _left(now - started, count, total))
+            print(", ".join(filter(None, parts)), file=sys.stderr, flush=True)
+
+    return tick
 
 
 def _bar(items: Iterable[Item], label: str, total: int, done: int) -> Iterator[Item]:

@@ -13,6 +13,7 @@ from scipy import sparse
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.dependence import effective_clusters
 from mediencoder.cohort.matrix.within import within_sets
+from mediencoder.execution.progress import ticker
 from mediencoder.inference.effects import row_name, two_sided_p
 
 CANDIDATES = 200
@@ -209,6 +210,8 @@ def screen(cohort: Cohort, covariates: np.ndarray, factors: np.ndarray | None, c
     mediating = _basis(_without(sample.standardised(component[:, None]), first)).sum(1)
     first32, second32, outcome32, mediating32 = (v.astype(np.float32) for v in (first, second, outcome, mediating))
 
+    tick = ticker("Screening the mediators", len(list(block.slabs())))
+
     def one_slab(index: slice) -> dict[str, np.ndarray]:
         columns = sample.standardised(block.columns(index))
         adjusted = _without(columns, first32)
@@ -226,6 +229,7 @@ def screen(cohort: Cohort, covariates: np.ndarray, factors: np.ndarray | None, c
         row["treatment_p"] = np.minimum(np.min(chances, axis=0) * len(arms), 1)
         row["outcome_link"], row["outcome_p"] = sample.outcome_links(outcome32, alone, fitted)
         row["loading"] = mediating32 @ adjusted / np.sqrt(np.maximum(_squares(adjusted), _EXHAUSTED * cohort.n))
+        tick()
         return row
 
     table = pd.concat([pd.DataFrame(one_slab(index)) for index in block.slabs()], ignore_index=True)

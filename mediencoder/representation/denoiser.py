@@ -26,7 +26,9 @@ class Denoiser(Autoencoder):
     def _parts(self) -> tuple[list[tuple[Tensor, Tensor]], list[Tensor]]:
         """The encoder's layers and then every other tensor, as finding them by name in each step is slow too."""
         encoder, decoder = self.block.encoder, self.block.decoder
-        assert isinstance(encoder, StackedMLP) and isinstance(decoder, SmoothDecoder) and encoder.skip is not None
+        assert isinstance(encoder, StackedMLP)
+        assert isinstance(decoder, SmoothDecoder)
+        assert encoder.skip is not None
         layers = [(layer.get_parameter("weight"), layer.get_parameter("bias")) for layer in encoder.layers]
         return layers, [encoder.skip, decoder.directions, decoder.mask, decoder.shifts, decoder.weight, decoder.bias]
 

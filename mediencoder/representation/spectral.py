@@ -1,9 +1,12 @@
 """The spectral step: the principal scores above the noise edge. It sees neither treatment nor outcome."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mediencoder.cohort.dependence import effective_rows
 from mediencoder.config.estimator import Spectral
+from mediencoder.execution.progress import ticker
 from mediencoder.fit import Reduction
 from mediencoder.representation.slabs import Standardised
 
@@ -12,6 +15,8 @@ OVERSAMPLING = 10
 EDGE_MARGIN = 1.02
 LEAST_RESIDUAL = 0.1
 LEAST_NOISE = 1e-3
+PASSES = (4, 3)
+"""Over the block, before its columns are rescaled and after."""
 
 
 def uncompressed(block: Standardised) -> Reduction:
@@ -33,9 +38,9 @@ def reduce(block: Standardised, settings: Spectral, least: int, clusters: np.nda
     most = least if settings.components else max(least, min(MOST_COMPONENTS, int(rows) // 10, width // 2))
     # The start is fixed, not drawn from the user's seed: this step is the same in every split and for every seed.
     basis = np.random.default_rng(0).standard_normal((n, min(most + OVERSAMPLING, possible)))
-    gain = np.ones(width)
+    gain, tick = np.ones(width), ticker(f"Reducing {width:,} columns", sum(PASSES) + 1)
     for rescaled in (False, True):
-        basis, energy = _iterate(block, gain, basis, passes=3 if rescaled else 4)
+        basis, energy = _iterate(block, gain, basis, PASSES[rescaled], tick)
         total = n * np.square(gain).sum()
         rank = int(np.clip(_above_edge(energy[:most], total, rows, width), least, most))
         axes = block.correlate(basis[:, :rank])
@@ -61,11 +66,14 @@ def reduce(block: Standardised, settings: Spectral, least: int, clusters: np.nda
     return Reduction(scores[:, real] / size, block.centre, block.spread / gain, axes, float(explained.mean()), noise)
 
 
-def _iterate(block: Standardised, gain: np.ndarray, basis: np.ndarray, passes: int) -> tuple[np.ndarray, np.ndarray]:
+def _iterate(
+    block: Standardised, gain: np.ndarray, basis: np.ndarray, passes: int, tick: Callable[[], None]
+) -> tuple[np.ndarray, np.ndarray]:
     """Subspace iteration: the leading left singular vectors, and their squared singular values."""
     for _ in range(passes):
         basis = _orthonormal(basis)
         basis, before = block.gram_times(basis, gain), basis
+        tick()
     energy, turn = np.linalg.eigh(before.T @ basis)
     return _orthonormal(basis @ turn[:, ::-1]), np.maximum(energy[::-1], 0)
 

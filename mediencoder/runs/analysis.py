@@ -9,6 +9,7 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import check_splittable
 from mediencoder.config.settings import Settings
 from mediencoder.execution.caller import collector_paused
+from mediencoder.execution.progress import watched
 from mediencoder.export import Export
 from mediencoder.fit import side_by_side
 from mediencoder.results.build import build_result
@@ -17,6 +18,7 @@ from mediencoder.results.stage_one import Codes, code_tables, trial_table
 from mediencoder.results.store import EXPORT, read_findings, write_codes, write_result
 from mediencoder.runs.code_digests import code_digests
 from mediencoder.runs.folder import claimed, is_finished
+from mediencoder.runs.memory import check_room
 from mediencoder.runs.resuming import ResumingRunner
 from mediencoder.runs.stages import start_from, write_export
 
@@ -32,6 +34,8 @@ def analyse(cohort: Cohort, settings: Settings, truth: Mapping[str, float] | Non
         settings, export = start.settings, start.export
         fingerprints = cohort.fingerprints | {"codes": start.digest}
         cohort = replace(cohort, notices=cohort.notices + start.notices, fingerprints=fingerprints)
+    if not (settings.until or (settings.output is not None and is_finished(Path(settings.output).expanduser()))):
+        check_room(cohort, settings)
     if settings.output is not None:
         result = _in_folder(cohort, settings, truth, Path(settings.output).expanduser(), export)
     else:
@@ -73,7 +77,8 @@ def _codes(cohort: Cohort, settings: Settings, folder: Path | None, export: Expo
     if not export.source:
         from mediencoder import pipeline
 
-        pipeline.run_until_codes(cohort, settings, _runner(settings, folder), folder, export)
+        with watched((runner := _runner(settings, folder)).show_progress):
+            pipeline.run_until_codes(cohort, settings, runner, folder, export)
         if folder:
             write_export(folder, export, cohort, config)
     folds = side_by_side([export.codes(name, 0) for name in list(export.stages)[: len(cohort.layers) or 1]])
@@ -89,13 +94,15 @@ def _fit(
         from mediencoder.runs.bootstrap import bootstrap
 
     runner, config = _runner(settings, folder), settings.model_dump(mode="json")
-    fit = pipeline.run(cohort, settings, runner, folder, export if folder or export.source else None)
+    with watched(runner.show_progress):
+        fit = pipeline.run(cohort, settings, runner, folder, export if folder or export.source else None)
     if folder and not export.source:
         write_export(folder, export, cohort, config)
     thetas = None
     if settings.bootstrap.resamples:
         thetas = bootstrap(cohort, settings, replace(runner, scheduler=settings.bootstrap.scheduler))
-    return build_result(cohort, config, fit, truth, thetas)
+    with watched(runner.show_progress):
+        return build_result(cohort, config, fit, truth, thetas)
 
 
 def draw_report(result: Findings, folder: Path) -> Path:
