@@ -15,6 +15,7 @@ from mediencoder.simulation.designs import simulate
 
 MAIN = ["indirect", "direct", "total"]
 LINEAR = {"repeats": 1, "representation": {"method": "projection"}, "nuisance": {"ensemble": 0}}
+CROSS_FITTED = {"nuisance": {"linear": False}, "calibration": {"enabled": False}, "columns": {"enabled": False}}
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +30,7 @@ def effects(cohort, settings):
 @pytest.mark.parametrize("recipe", ["default", "paper"])
 def test_a_row_s_outcome_changes_no_network_that_scores_it(small, brief, recipe):
     grid = {"recipe": recipe, "representation": {"lambdas": [[0.4, 0.4, 0.2], [0.1, 0.1, 0.8]]}}
-    grid |= {"folds": {"scheme": "pooled"}} if recipe == "default" else {}
+    grid |= {"folds": {"scheme": "pooled"}, **CROSS_FITTED} if recipe == "default" else {}
     settings, row = settings_from(merged(brief, grid)), int(np.flatnonzero(small.treatment)[0])
     changed = replace(small, outcome=small.outcome + 50 * (np.arange(small.n) == row))
     before, after = (pipeline.run(cohort, settings).splits[0] for cohort in (small, changed))
@@ -37,7 +38,8 @@ def test_a_row_s_outcome_changes_no_network_that_scores_it(small, brief, recipe)
     assert before.codes[fold].trials == after.codes[fold].trials
     assert np.array_equal(before.codes[fold].mediator_code, after.codes[fold].mediator_code)
     for name, values in asdict(before.predictions).items():
-        assert getattr(after.predictions, name)[before.fold == fold] == pytest.approx(values[before.fold == fold])
+        rows = (before.fold == fold) & ((np.arange(small.n) != row) | (name != "residuals"))
+        assert getattr(after.predictions, name)[rows] == pytest.approx(values[rows])
     assert not np.allclose(before.predictions.outcome, after.predictions.outcome)
 
 
@@ -79,9 +81,10 @@ def test_the_outcome_s_units_only_scale_the_effects(small):
 
 
 def test_swapping_the_arms_mirrors_the_effects(small):
-    plain, swapped = effects(small, LINEAR), effects(replace(small, treatment=1 - small.treatment), LINEAR)
-    assert swapped.loc["total", "estimate"] == pytest.approx(-plain.loc["total", "estimate"], abs=0.1)
-    assert swapped.loc["indirect_control", "estimate"] == pytest.approx(-plain.loc["indirect", "estimate"], abs=0.2)
+    settings = {"representation": {"method": "none"}}
+    plain, swapped = effects(small, settings), effects(replace(small, treatment=1 - small.treatment), settings)
+    assert swapped.estimate["total"] == pytest.approx(-plain.estimate["total"])
+    assert swapped.estimate["indirect_control"] == pytest.approx(-plain.estimate["indirect"])
 
 
 @pytest.mark.parametrize("design", ["cubic", "sparse"])
@@ -116,7 +119,7 @@ def test_confounding_spread_over_many_independent_columns_is_adjusted_for():
     cohort = Cohort(
         np.arange(1500), a, confounder + a + m + rng.standard_normal(1500), Block.of(x), Block.of(m[:, None])
     )
-    table, blind = (effects(cohort, {**LINEAR, "columns": {"diffuse": on}}).loc[MAIN] for on in (True, False))
+    table, blind = (effects(cohort, {**LINEAR, "columns": {"enabled": on}}).loc[MAIN] for on in (True, False))
     assert (abs(table["estimate"] - [0.5, 1, 1.5]) < 3 * table["std_error"]).all()
     assert blind.loc["total", "estimate"] > 1.5 + 5 * blind.loc["total", "std_error"]
 

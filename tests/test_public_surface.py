@@ -10,6 +10,7 @@ import pytest
 
 import mediencoder
 import mediencoder.encoders
+import mediencoder.modules
 import mediencoder.testing
 from mediencoder.cli import main
 from mediencoder.config.parts import ClassPath
@@ -28,7 +29,7 @@ def arguments(function):
 
 
 def python_names():
-    modules = mediencoder, mediencoder.encoders, mediencoder.testing
+    modules = mediencoder, mediencoder.encoders, mediencoder.testing, mediencoder.modules
     public = {f"{module.__name__}.{name}": getattr(module, name) for module in modules for name in module.__all__}
     for name, value in (public | {"Sample": Sample}).items():
         if dataclasses.is_dataclass(value):

@@ -19,7 +19,8 @@ N = 2000
 def world(outcome, propensity, treatment):
     risk, chances = np.nanmean(outcome), np.column_stack([1 - propensity, propensity])
     cohort = Cohort(np.arange(N), treatment, outcome, Block.of(np.zeros((N, 0))), Block.of(np.zeros((N, 1))))
-    fit = Predictions(chances, chances, np.full((N, 2), risk), np.full((N, 4), risk), np.ones(N))
+    residuals = np.tile(np.nan_to_num(outcome - risk)[:, None], 2)
+    fit = Predictions(chances, chances, np.full((N, 2), risk), np.full((N, 4), risk), np.ones(N), residuals)
     return cohort, with_shortfall(cohort, influence_scores(cohort, fit), fit)
 
 
@@ -40,7 +41,7 @@ def test_the_variance_is_the_binomial_one_although_no_heavy_subject_had_the_even
 def test_only_the_subgroup_of_the_heavy_subjects_gets_a_wider_interval():
     cohort, scored = heavy_subjects_without_events()
     cohort = replace(cohort, subgroups={"half": np.where(np.arange(N) % 1000 < 500, "heavy", "light")})
-    tables = [subgroup_tables(cohort, [each], 0.95)[0] for each in (scored, replace(scored, shortfall=None))]
+    tables = [subgroup_tables([cohort], [[each]], 0.95)[0] for each in (scored, replace(scored, shortfall=None))]
     widening = (tables[0].std_error / tables[1].std_error)["half", :, "total"]
     assert widening["heavy"] > 2
     assert widening["light"] == pytest.approx(1, abs=0.01)

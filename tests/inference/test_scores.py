@@ -2,18 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import small_studies
 from hypothesis import given
 from hypothesis import strategies as st
-from mediencoder.inference.calibration import Balanced, calibrated_scores, tilt
 from scipy.special import expit
+from sklearn.dummy import DummyClassifier, DummyRegressor
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.config.estimator import Calibration, Repeats
+from mediencoder.config.estimator import Repeats
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.records import Predictions, Scored
 from mediencoder.inference.repeats import splits_wanted
-from mediencoder.inference.scores import influence_scores, with_imputation_noise
+from mediencoder.inference.scores import influence_scores
 
 # X ~ N(0, 1), A ~ Bernoulli(expit(X/2)), M = X + 0.6·A + N(0, 1), Y = X + A + 2·M + A·M + N(0, 1).
 TRUE_THETA = np.array([0.0, 1 + 3 * 0.6, 1.0, 2 * 0.6])  # θ00, θ11, θ10, θ01
@@ -36,6 +37,7 @@ def known_world(n, seed=0):
         outcome=np.column_stack([x + 2 * m, x + 1 + 3 * m]),
         nested=np.column_stack([3 * x, 4 * x + 2.8, 4 * x + 1, 3 * x + 1.2]),
         response=np.ones(n),
+        residuals=np.zeros((n, 2)),
     )
     return cohort, truth, x, m
 
@@ -82,24 +84,13 @@ def test_two_wrong_groups_do_not():
     assert abs(theta[2] - TRUE_THETA[2]) > 0.5
 
 
-def test_calibration_repairs_nuisances_that_are_all_wrong_in_its_span():
-    cohort, truth, x, m = known_world(20_000)
-    wrong = spoil(truth, x, "propensity", "mediator_propensity", "outcome", "nested")
-    features = Balanced.of(x[:, None]), Balanced.of(m[:, None])
-    scored = calibrated_scores(cohort, [wrong], np.zeros(cohort.n, int), *features, Calibration())
-    assert scored.scores.mean(0) == pytest.approx(TRUE_THETA, abs=0.1)
-    assert scored.weights.arm.mean(0) == pytest.approx(1)
-
-
-@given(st.integers(0, 10_000))
-def test_the_tilt_balances_by_an_exponential_factor(seed):
-    rng = np.random.default_rng(seed)
-    features, start = np.column_stack([np.ones(80), rng.standard_normal((80, 3))]), rng.uniform(0.5, 2, 80)
-    totals = rng.uniform(0.2, 3, 80) @ features
-    weights = tilt(start, features, totals, np.full(4, 1e-8))
-    assert weights @ features == pytest.approx(totals, abs=1e-3)
-    factor = np.log(weights / start)
-    assert features @ np.linalg.lstsq(features, factor, rcond=None)[0] == pytest.approx(factor, abs=1e-8)
+def test_the_ridges_repair_learners_that_know_nothing():
+    cohort, _, x, m = known_world(5000)
+    data = {"covariates": x[:, None], "treatment": cohort.treatment, "mediators": m[:, None], "outcome": cohort.outcome}
+    table = small_studies.fit(data, nuisance={"regressor": DummyRegressor(), "classifier": DummyClassifier()}).effects
+    thetas = table.loc[["theta_00", "theta_11", "theta_10", "theta_01"]]
+    assert small_studies.misses(thetas, TRUE_THETA).max() < 3
+    assert thetas.std_error.max() < 0.1
 
 
 def test_one_split_has_the_textbook_standard_error():
@@ -114,15 +105,7 @@ def test_splits_are_added_only_while_they_disagree():
     cohort, truth, *_ = known_world(300)
     scored, rng = influence_scores(cohort, truth), np.random.default_rng(0)
     noisy = [Scored(scored.scores + 3 * rng.standard_normal((300, 4)), scored.scores, scored.weights) for _ in range(2)]
-    assert splits_wanted(cohort, [], Repeats()) == 2
-    assert splits_wanted(cohort, [scored, scored], Repeats()) == 2
-    assert splits_wanted(cohort, noisy, Repeats()) > 2
-    assert splits_wanted(cohort, noisy, Repeats(most=3)) == 3
-
-
-def test_imputed_values_widen_the_interval_and_leave_the_estimate():
-    cohort, truth, *_ = known_world(300)
-    scored = influence_scores(cohort, truth)
-    widened = with_imputation_noise(replace(cohort, counts={"values_drawn": {"mediators": 30}}), scored)
-    assert np.array_equal(widened.scores, scored.scores)
-    assert widened.inflated.var(0) == pytest.approx(1.2 * scored.inflated.var(0))
+    assert splits_wanted(cohort, [], Repeats(least=2)) == 2
+    assert splits_wanted(cohort, [scored, scored], Repeats(least=2)) == 2
+    assert splits_wanted(cohort, noisy, Repeats(least=2)) > 2
+    assert splits_wanted(cohort, noisy, Repeats(least=2, most=3)) == 3

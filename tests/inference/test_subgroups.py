@@ -21,7 +21,7 @@ def scored_study():
 
 
 def tables(cohort, scores):
-    return subgroup_tables(cohort, [Scored(scores, scores, None)], 0.95)
+    return subgroup_tables([cohort], [[Scored(scores, scores, None)]], 0.95)
 
 
 def test_subgroups_are_score_means_and_their_test_is_welchs(scored_study):

@@ -63,7 +63,7 @@ def test_a_cautious_penalty_adds_one_standard_error_to_each_group_s_variance():
     x, y = problem((1, 0, 0.15))
     ridge = penalties(x, y)
     precision = np.linalg.inv(np.eye(N) + x / ridge @ x.T)
-    information = np.array([np.square(x[:, GROUPS == g].T @ precision @ x[:, GROUPS == g]).sum() / 2 for g in GROUPS])
+    information = np.array([np.square(x[:, g == GROUPS].T @ precision @ x[:, g == GROUPS]).sum() / 2 for g in GROUPS])
     lowered = evidence.cautious(evidence.inverse_root(x.T @ x, ridge), ridge, GROUPS)
     assert 1 / lowered == pytest.approx(1 / ridge + information**-0.5, rel=1e-3)
 

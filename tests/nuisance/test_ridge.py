@@ -79,12 +79,14 @@ def test_held_out_residuals_are_those_of_refits_without_each_cluster_but_for_the
     for cluster in np.unique(clusters):
         weighted_features = features.T * weights * (clusters != cluster)
         slopes = np.linalg.solve(weighted_features @ features + np.diag(problem.ridge.penalties), weighted_features @ y)
-        assert fit.held_out[clusters == cluster] == pytest.approx((y - features @ slopes)[clusters == cluster], abs=1e-4)
+        assert fit.held_out[clusters == cluster] == pytest.approx(
+            (y - features @ slopes)[clusters == cluster], abs=1e-4
+        )
 
 
 def test_with_sets_a_held_out_residual_is_the_contrast_that_the_other_sets_leave():
     problem = Problem(3, clusters=SETS, sets=SETS)
-    left = np.array([(problem.y - problem.predict(problem.a, SETS != k))[SETS == k] for k in range(N // 3)])
+    left = np.array([(problem.y - problem.predict(problem.a, k != SETS))[k == SETS] for k in range(N // 3)])
     assert problem.ridge.fit(problem.y).held_out == pytest.approx((left.T - left.mean(1)).T.ravel(), abs=1e-4)
 
 

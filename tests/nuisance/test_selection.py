@@ -81,7 +81,9 @@ def test_a_column_that_only_follows_its_set_s_level_is_idle_within_sets():
     cohort, sets = study_with(1, 0.5, 0.6), np.arange(500) // 4
     level, columns = np.random.default_rng(0).normal(size=125)[sets], cohort.mediators.columns()
     columns[:, 1] += 2 * level
-    cohort = cohort_of(cohort.treatment, cohort.outcome + 2 * level, cohort.covariates.columns(), columns, clusters=sets)
+    cohort = cohort_of(
+        cohort.treatment, cohort.outcome + 2 * level, cohort.covariates.columns(), columns, clusters=sets
+    )
     assert selections(cohort)[1].columns[0] == 1
     within = selections(replace(cohort, matched=sets))[1].columns
     assert within[0] == 0

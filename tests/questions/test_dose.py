@@ -19,7 +19,13 @@ def responding(doses, response, n=1500):
     dose = DOSES[doses](0.4 * x + rng.normal(size=n))
     mediator = response(dose) / 2 + rng.normal(size=n)
     outcome = response(dose) / 2 + mediator + x + rng.normal(size=n)
-    return {"covariates": x[:, None], "treatment": dose, "mediators": mediator[:, None], "outcome": outcome, "dose": True}
+    return {
+        "covariates": x[:, None],
+        "treatment": dose,
+        "mediators": mediator[:, None],
+        "outcome": outcome,
+        "dose": True,
+    }
 
 
 @pytest.mark.parametrize("shift", [None, 0.25])
@@ -28,7 +34,9 @@ def responding(doses, response, n=1500):
 )
 def test_a_known_response_is_found(doses, response, shift):
     data = responding(doses, response)
-    change = np.mean(response(data["treatment"] + (shift or 1e-6)) - response(data["treatment"])) / (1 if shift else 1e-6)
+    change = np.mean(response(data["treatment"] + (shift or 1e-6)) - response(data["treatment"])) / (
+        1 if shift else 1e-6
+    )
     table = fit(data | {"shift": shift}).effects.loc[MAIN]
     assert misses(table, change * np.array([0.5, 0.5, 1])).max() < 3
     assert table.std_error.max() < 0.15 * change

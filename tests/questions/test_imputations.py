@@ -31,7 +31,9 @@ def test_pooling_is_rubin_s_with_the_fewest_degrees_of_freedom_of_any_effect(see
 
 def copy_of(stack, number):
     rows = stack["imputations"] == number
-    return {name: value if np.isscalar(value) else value[rows] for name, value in stack.items() if name != "imputations"}
+    return {
+        name: value if np.isscalar(value) else value[rows] for name, value in stack.items() if name != "imputations"
+    }
 
 
 @pytest.mark.parametrize("features", [(), ("dose",), ("survival", "clusters"), ("matched",)])
@@ -47,7 +49,9 @@ def test_a_stack_gives_the_pooled_results_of_its_copies(features):
 
 def test_equal_copies_give_the_result_of_one(brief):
     data, settings = study(width=40), brief | {"representation": brief["representation"] | {"method": "coupled"}}
-    stack = {name: pd.concat([values] * 3) for name, values in data.items()} | {"imputations": np.repeat([1, 2, 3], 160)}
+    stack = {name: pd.concat([values] * 3) for name, values in data.items()} | {
+        "imputations": np.repeat([1, 2, 3], 160)
+    }
     one, three = (fit(each, **settings).effects[["estimate", "std_error"]].to_numpy() for each in (data, stack))
     assert three == pytest.approx(one, abs=1e-3)
 

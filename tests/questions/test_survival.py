@@ -92,6 +92,7 @@ def test_without_features_each_arm_s_mean_is_aalen_and_johansen_s(n, digits, tol
         assert found == pytest.approx(aalen_johansen(time[rows], status[rows], HORIZON), abs=tolerance)
 
 
+@pytest.mark.filterwarnings("ignore:The confidence interval is undefined")
 def test_the_total_and_its_error_are_kaplan_meier_s_and_greenwood_s():
     arm, time, status, mediator = trial(1000)
     total = fit({"treatment": arm, "mediators": mediator, "outcome": status, "time": time, "horizon": HORIZON}).effects

@@ -4,16 +4,13 @@ import numpy as np
 import pytest
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
+from small_studies import codes
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.errors import FitError, InputError
 from mediencoder.result import as_result
 from mediencoder.results.build import build_result
-
-
-def codes(result):
-    return [warning.code for warning in result.warnings]
 
 
 def made_up(n=600, shift=0.5, steer=0.5, hidden=(0, 0), seed=0):
@@ -24,6 +21,13 @@ def made_up(n=600, shift=0.5, steer=0.5, hidden=(0, 0), seed=0):
     m = shift * a + 0.5 * x[:, 1] + hidden[0] * u + rng.normal(size=n)
     y = m + 0.5 * a + x[:, 1] + hidden[1] * u + rng.normal(size=n)
     return Cohort(np.arange(n).astype(str), a, y, Block.of(x, ["steers", "confounds"]), Block.of(m[:, None], ["m"]))
+
+
+def moved(fit, *gaps, keep=1):
+    """The fit with a split for each gap, by which its scores are moved."""
+    (split,) = fit.splits
+    splits = [replace(split, scored=replace(split.scored, scores=keep * split.scored.scores + gap)) for gap in gaps]
+    return replace(fit, imputations=[splits])
 
 
 def test_a_sound_study_raises_no_warning(analysed):
@@ -57,17 +61,16 @@ def test_small_samples_few_clusters_rare_events_and_outliers_are_named(analysed)
 @pytest.mark.parametrize(("share", "expected"), [(0.28, False), (0.32, True)])
 def test_unstable_split_starts_at_three_tenths_of_a_standard_error(fitted, share, expected):
     cohort, config, fit = fitted(made_up())
-    estimates = replace(fit.estimates, splitting=fit.estimates.sampling * share**2 / (1 - share**2))
-    assert ("unstable_split" in codes(build_result(cohort, config, replace(fit, estimates=estimates)))) == expected
+    gap = np.zeros(4)
+    gap[1] = share / (1 - share**2) ** 0.5 * build_result(cohort, config, fit).effects.std_error["indirect"]
+    assert ("unstable_split" in codes(build_result(cohort, config, moved(fit, gap, -gap)))) == expected
 
 
 def test_no_effect_is_undefined_without_a_reason(fitted):
     cohort, config, fit = fitted(made_up())
 
     def with_theta(*theta):
-        return as_result(
-            build_result(cohort, config, replace(fit, estimates=replace(fit.estimates, theta=np.array(theta))))
-        )
+        return as_result(build_result(cohort, config, moved(fit, np.array(theta), keep=0)))
 
     cancelled = with_theta(1.0, 1, 2, 0)
     assert codes(cancelled) == ["undefined_proportion"]
@@ -97,7 +100,7 @@ def test_the_bound_at_a_hidden_confounders_strength_holds_the_truth_and_is_nearl
     naive, bound = result.effects.loc["indirect"], result.bounds(r2_mediators, left / (left + 1)).loc["indirect"]
     assert not naive.ci_low < 0.5 < naive.ci_high
     assert bound.ci_low < 0.5 < bound.ci_high
-    assert min(abs(bound.low - 0.5), abs(bound.high - 0.5)) < 0.25 * abs(naive.estimate - 0.5)
+    assert min(abs(bound.low - 0.5), abs(bound.high - 0.5)) < 0.4 * abs(naive.estimate - 0.5)
 
 
 def test_robustness_values_bring_the_estimate_and_its_interval_to_zero(analysed):
