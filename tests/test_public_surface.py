@@ -19,6 +19,8 @@ from mediencoder.config.run import RunConfig
 from mediencoder.config.study import StudyConfig
 from mediencoder.sample import Sample
 
+EXTENDED = {"forward", "losses", "terms", "mean", "use_codes"}
+"""The methods of `mediencoder.modules` that users call or override, beside Lightning's own."""
 PINNED = Path(__file__).with_name("public_surface.txt")
 
 
@@ -41,7 +43,8 @@ def python_names():
         owners = value.__mro__[::-1] if isinstance(value, type) else [value]
         ours = (owner for owner in owners if owner.__module__.startswith("mediencoder"))
         for member, method in {key: item for owner in ours for key, item in vars(owner).items()}.items():
-            if member[0] != "_" and inspect.isfunction(method):
+            promised = member in EXTENDED if name.startswith("mediencoder.modules.") else member[0] != "_"
+            if promised and inspect.isfunction(method):
                 yield f"{name}.{member}{arguments(method)}"
 
 

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from small_studies import NO_NETWORKS, cohort_of
 
+from mediencoder import pipeline
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
+from mediencoder.config.loading import settings_from
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.rare import unseen_covariance, with_shortfall
 from mediencoder.inference.records import Predictions
@@ -49,7 +52,8 @@ def test_only_the_subgroup_of_the_heavy_subjects_gets_a_wider_interval():
 
 def test_a_common_or_continuous_outcome_has_no_floor():
     assert heavy_subjects_without_events(every=3)[1].shortfall is None
-    assert world(np.linspace(0, 0.1, N), np.full(N, 0.5), np.arange(N) % 2)[1].shortfall is None
+    data, settings = (np.arange(N) % 2, np.linspace(0, 0.1, N), None, np.sin(np.arange(N))), settings_from(NO_NETWORKS)
+    assert pipeline.run(cohort_of(*data), settings).splits[0].scored.shortfall is None
 
 
 @given(st.integers(0, 10_000))

@@ -59,13 +59,13 @@ def test_the_target_s_units_do_not_matter_and_a_design_effect_shrinks_more():
     assert (penalties(x, y, inflation=3) > 2.5 * penalties(x, y)).all()
 
 
-def test_a_cautious_penalty_adds_one_standard_error_to_each_group_s_variance():
+def test_a_cautious_penalty_adds_standard_errors_to_each_group_s_variance():
     x, y = problem((1, 0, 0.15))
     ridge = penalties(x, y)
     precision = np.linalg.inv(np.eye(N) + x / ridge @ x.T)
     information = np.array([np.square(x[:, g == GROUPS].T @ precision @ x[:, g == GROUPS]).sum() / 2 for g in GROUPS])
-    lowered = evidence.cautious(evidence.inverse_root(x.T @ x, ridge), ridge, GROUPS)
-    assert 1 / lowered == pytest.approx(1 / ridge + information**-0.5, rel=1e-3)
+    lowered = evidence.cautious(x.T @ x, ridge, GROUPS)
+    assert 1 / lowered == pytest.approx(1 / ridge + evidence.CAUTION * information**-0.5, rel=1e-3)
 
 
 def test_a_matrix_that_cannot_be_solved_is_a_fit_error():

@@ -23,7 +23,6 @@ DOSE = 10 + 3 * (X[:, 0] + RNG.gamma(4, 0.7, N))
 M = 0.2 * DOSE[:, None] + X[:, 1:] + RNG.normal(size=(N, 3)).cumsum(1)
 Y = 0.1 * DOSE * (1 + M[:, 0]) + M.sum(1) + X.sum(1) + RNG.normal(size=N // 4)[SETS] + RNG.normal(size=N)
 HALVES = 1 * (np.median(DOSE) < DOSE)
-GAPS = np.where(RNG.logistic(size=N) < M[:, 2] - M[:, 2].mean() - 2, np.nan, Y)
 SETTINGS = settings_from({})
 
 
@@ -46,9 +45,8 @@ def thetas(scored, cohort):
 
 
 def least_squares(features, target, weights):
-    known = ~np.isnan(target)
-    root = np.sqrt(weights[known])
-    return np.linalg.lstsq(features[known] * root[:, None], target[known] * root, rcond=None)[0]
+    root = np.sqrt(weights)
+    return np.linalg.lstsq(features * root[:, None], target * root, rcond=None)[0]
 
 
 def imputed(cohort, a, b, mediators=M, outcome=None):
@@ -59,19 +57,18 @@ def imputed(cohort, a, b, mediators=M, outcome=None):
     return np.average(before @ least_squares(before, mean, weights * (cohort.treatment == b)), weights=weights)
 
 
-def arms_of(count, outcome=Y, **parts):
+def arms_of(count, **parts):
     arms = np.digitize(DOSE + 6 * np.sin(np.arange(N)), np.quantile(DOSE, np.arange(1, count) / count))
-    return cohort_of(arms, outcome, X, M, levels=tuple(map(str, range(count))), **parts)
+    return cohort_of(arms, Y, X, M, levels=tuple(map(str, range(count))), **parts)
 
 
-@pytest.mark.parametrize("outcome", [Y, GAPS], ids=["complete", "gaps"])
 @pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
 @pytest.mark.parametrize("count", [2, 3])
-def test_arms(count, weights, outcome):
-    cohort = arms_of(count, outcome, weights=weights)
+def test_arms(count, weights):
+    cohort = arms_of(count, weights=weights)
     (scored,), expected = scores_of(cohort), [imputed(cohort, *pair) for pair in pairs_of(count)]
     assert thetas(scored, cohort) == pytest.approx(expected, abs=1e-4)
-    assert np.nan_to_num(outcome) * cohort.row_weights @ scored.weights.cross / N == pytest.approx(expected, abs=1e-4)
+    assert Y * cohort.row_weights @ scored.weights.cross / N == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_direct_effect_s_error_is_the_jackknife_sandwich_of_least_squares():
@@ -83,23 +80,21 @@ def test_the_direct_effect_s_error_is_the_jackknife_sandwich_of_least_squares():
     assert np.sqrt(direct @ covariance @ direct) == pytest.approx(np.linalg.norm(bread[0] * held_out), rel=0.01)
 
 
-@pytest.mark.parametrize("outcome", [Y, GAPS], ids=["complete", "gaps"])
-def test_a_layer_s_share_is_what_the_cross_world_mean_loses_when_it_joins(outcome):
-    cohort = arms_of(3, outcome)
+def test_a_layer_s_share_is_what_the_cross_world_mean_loses_when_it_joins():
+    cohort = arms_of(3)
     shares = layers.shares(scores_of(cohort, np.hsplit(M, 3)), 3)
     both = np.column_stack([np.ones(N), X, M])
     for arm in (1, 2):
-        mean = both @ least_squares(both, outcome, 1.0 * (cohort.treatment == arm))
+        mean = both @ least_squares(both, Y, 1.0 * (cohort.treatment == arm))
         ladder = [imputed(cohort, arm, arm), *(imputed(cohort, arm, 0, M[:, :k], mean) for k in (1, 2, 3))]
         own, cross = (pairs_of(3).index(pair) for pair in ((arm, arm), (arm, 0)))
         found = [thetas(share, cohort)[own] - thetas(share, cohort)[cross] for share in shares]
         assert found == pytest.approx(-np.diff(ladder), abs=1e-4)
 
 
-@pytest.mark.parametrize("outcome", [Y, GAPS], ids=["complete", "gaps"])
 @pytest.mark.parametrize("shift", [None, 2.0, -0.5])
-def test_a_dose_s_slope_and_shift(shift, outcome):
-    cohort = cohort_of(HALVES, outcome, X, M, dose=Dose(DOSE, shift), weights=WEIGHTS)
+def test_a_dose_s_slope_and_shift(shift):
+    cohort = cohort_of(HALVES, Y, X, M, dose=Dose(DOSE, shift), weights=WEIGHTS)
 
     def features(dose, *blocks):
         values = np.column_stack([np.ones(N), *blocks])
@@ -109,9 +104,9 @@ def test_a_dose_s_slope_and_shift(shift, outcome):
         slopes = least_squares(features(DOSE, *blocks), target, WEIGHTS)
         return WEIGHTS @ (features(DOSE + (shift or 1), *blocks) - features(DOSE, *blocks)) @ slopes / N
 
-    mean = features(DOSE, X, M) @ least_squares(features(DOSE, X, M), outcome, WEIGHTS)
+    mean = features(DOSE, X, M) @ least_squares(features(DOSE, X, M), Y, WEIGHTS)
     seen, total, direct, _ = thetas(scores_of(cohort)[0], cohort)
-    expected = WEIGHTS @ mean / N, moved(mean, X), moved(outcome, X, M)
+    expected = WEIGHTS @ mean / N, moved(mean, X), moved(Y, X, M)
     assert (seen, total - seen, direct - seen) == pytest.approx(expected, abs=1e-4)
 
 

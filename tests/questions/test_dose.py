@@ -42,6 +42,10 @@ def test_a_known_response_is_found(doses, response, shift):
     assert table.std_error.max() < 0.15 * change
 
 
+def test_a_jump_at_a_heap_is_no_slope():
+    assert misses(fit(responding("heaped", lambda a: a + (a > 0))).effects.loc[MAIN], [0.5, 0.5, 1]).max() < 3
+
+
 def test_the_slope_is_the_average_one_and_not_that_of_a_line():
     data = responding("skewed", np.log, n=4000)
     line = np.polyfit(data["treatment"], np.log(data["treatment"]), 1)[0]
@@ -60,7 +64,7 @@ def test_a_dose_s_units_only_scale_the_slopes_and_leave_a_shift(features):
 
 def test_the_fitted_response_follows_the_true_one():
     curve = fit(responding("normal", np.square)).diagnostics["dose_response"]
-    assert np.mean((curve.ci_low < curve.index**2) & (curve.index**2 < curve.ci_high)) > 0.7
+    assert (np.abs(curve.estimate - curve.index**2) < 2 * (curve.ci_high - curve.estimate)).all()
     assert np.abs(curve.estimate - curve.index**2).max() < 0.6
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import expit
 from small_studies import MAIN, SHARES, fit, misses, settings_for, study
 
 
@@ -9,6 +10,14 @@ def test_each_layer_gets_its_true_share(features):
     assert list(result.layers.index) == list(SHARES)
     assert misses(result.layers, list(SHARES.values())).max() < 3
     assert result.layers.std_error.max() < 0.08
+
+
+def test_outcomes_that_go_missing_by_a_later_layer_leave_the_shares():
+    data = study("layers", n=4000)
+    own = data["layers"]["second"].second0 - 0.5 * data["layers"]["first"].first0
+    gone = np.random.default_rng(1).random(4000) < expit(1.5 * own * data["treatment"] - 1.5)
+    result = fit(data | {"outcome": data["outcome"].mask(gone)}, missing={"outcome": "weight"})
+    assert misses(result.layers, list(SHARES.values())).max() < 3
 
 
 def test_one_layer_gives_the_plain_result():

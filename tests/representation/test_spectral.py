@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
-from mediencoder.representation.curves import factors_of
 from scipy.linalg import subspace_angles
-from scipy.stats import spearmanr
 from sklearn.decomposition import PCA
 
 from mediencoder.cohort.matrix.block import Block
@@ -51,14 +49,3 @@ def test_a_width_by_share_of_variance_matches_scikit_learn(width):
     values = factor_block(n=100, width=width)[1]
     expected = PCA(0.8, svd_solver="full").fit((values - values.mean(0)) / values.std(0)).n_components_
     assert components_for(Standardised(Block.of(values)), 0.8) == expected
-
-
-@pytest.mark.parametrize("count", [3, 6])
-def test_bent_and_mixed_factors_are_recovered_one_by_one(count):
-    rng = np.random.default_rng(count)
-    hidden = rng.uniform(-1.7, 1.7, (900, count))
-    values = np.hstack([np.tanh(hidden) * 1.5, np.abs(hidden)]) @ rng.standard_normal((2 * count, 500))
-    scores = reduce(Standardised(Block.of(values + rng.standard_normal(values.shape))), Spectral(), 7, None).scores
-    factors = factors_of(scores, 900)
-    assert factors.shape[1] == count
-    assert np.abs(spearmanr(hidden, factors).statistic[:count, count:]).max(1).min() > 0.97

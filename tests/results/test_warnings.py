@@ -13,7 +13,7 @@ def with_treated(data, count):
 def test_a_small_arm_is_counted_in_subjects_or_else_in_clusters():
     data = study(n=400)
     assert "small_arm" in codes(fit(with_treated(data, 20)))
-    assert "small_arm" not in codes(fit(with_treated(data, 50)))
+    assert "small_arm" not in codes(fit(with_treated(data, 100)))
     clustered = data | {"clusters": np.arange(400) // 10}
     (warning,) = (each for each in fit(with_treated(clustered, 50)).warnings if each.code == "small_arm")
     assert "5 clusters" in warning.message

@@ -122,6 +122,7 @@ def test_a_rehearsal_plants_the_question_that_the_config_asks(own_config, tmp_pa
         return SimpleNamespace(estimates=nothing, restricted_mean=nothing, layers=dict.fromkeys(cohort.layers, nothing))
 
     monkeypatch.setattr(pipeline, "run", run)
+    monkeypatch.setattr("mediencoder.simulation.study.replication.appraise", lambda *_: SimpleNamespace(warnings=[]))
     assert main(["rehearse", own_config, "--replications", "1"]) == 0
     assert seen == [(True, 3)] * 3
     printed = capsys.readouterr().out

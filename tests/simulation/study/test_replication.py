@@ -102,8 +102,9 @@ def test_a_fit_that_knows_the_truth_has_no_error_in_any_row(plan, run, monkeypat
         estimates=exact(simulated.theta),
         layers={name: exact(theta) for name, (theta, _) in simulated.layers.items()},
         restricted_mean=simulated.restricted_mean and exact(simulated.restricted_mean[0]),
-        notices=[Notice("weak_mediators", "faint")],
     )
+    appraisal = SimpleNamespace(warnings=[Notice("weak_mediators", "faint")])
+    monkeypatch.setattr("mediencoder.simulation.study.replication.appraise", lambda *_: appraisal)
     monkeypatch.setattr(pipeline, "run", lambda cohort, settings: knowing)
     (fit,) = run(**values).fits.values()
     assert set(fit["effects"]) == {"indirect", "direct", "total"} | added
