@@ -63,10 +63,12 @@ class DesignMatrix:
         bent = (world.bends - self.seen.bends) @ coefficients[self.groups == 1]
         return np.einsum("ij,ij->i", world.main - self.seen.main, slopes) + bent
 
-    def totals(self, world: World, mass: np.ndarray) -> np.ndarray:
-        """Each column's total in that world, with subjects counted by `mass`."""
-        totals, moved = mass @ self.values, (world.main - self.seen.main) * mass[:, None]
-        totals[self.groups == 0] += moved.sum(0)
-        totals[self.groups == 1] += mass @ (world.bends - self.seen.bends)
-        totals[self._crossed] += (self._varying.T @ moved).ravel()
-        return totals
+    def totals(self, worlds: Sequence[World], mass: np.ndarray) -> np.ndarray:
+        """Each column's total in each world, with subjects counted by `mass`: (worlds, columns)."""
+        every = np.tile(mass @ self.values, (len(worlds), 1))
+        for totals, world in zip(every, worlds, strict=True):
+            moved = (world.main - self.seen.main) * mass[:, None]
+            totals[self.groups == 0] += moved.sum(0)
+            totals[self.groups == 1] += mass @ (world.bends - self.seen.bends)
+            totals[self._crossed] += (self._varying.T @ moved).ravel()
+        return every

@@ -1,11 +1,8 @@
-"""A user's scikit-learn estimator as a nuisance learner."""
+"""A user's scikit-learn estimator as a nuisance learner. The library is imported only if there is one."""
 
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.config.estimator import Nuisance
@@ -42,6 +39,9 @@ def check_estimators(cohort: Cohort, settings: Nuisance) -> None:
 
 
 def _weight_argument(model: Any) -> str | None:
+    from sklearn.pipeline import Pipeline
+    from sklearn.utils.validation import has_fit_parameter
+
     if isinstance(model, Pipeline):
         name, last = model.steps[-1]
         return (inner := _weight_argument(last)) and f"{name}__{inner}"
@@ -50,6 +50,8 @@ def _weight_argument(model: Any) -> str | None:
 
 def estimator_fit(cohort: Cohort, task: Task, part: Any) -> np.ndarray:
     """Every subject's prediction from a fresh copy of the estimator."""
+    from sklearn.base import clone
+
     inputs, target = task.inputs, task.target[task.rows]
     if np.ptp(target) == 0:
         return np.full(cohort.n, float(target[0]))

@@ -1,7 +1,7 @@
 """Ridge regression that knows what it fitted: its residuals are left out exactly, and its weights are explicit."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -91,11 +91,17 @@ class Ridge:
 
     def balance(self, world: World, mass: np.ndarray) -> Balance:
         """Masses on the subjects as they are, that stand for `mass` on the subjects in `world`."""
-        gap = self.design.totals(world, mass)[self.columns]
+        return self.balances([world], mass)[0]
+
+    def balances(self, worlds: Sequence[World], mass: np.ndarray) -> list[Balance]:
+        """The `balance` of each world, from two passes over the design for them all."""
+        gap = self.design.totals(worlds, mass)[:, self.columns].T
         first = self.root @ (self.root.T @ gap)
         second = first + self.root @ (self.root.T @ (gap - self.gram @ first))
-        tilts = self.design.values @ np.column_stack([self._padded(first), self._padded(second)])
-        return Balance(*(self.rows.spread(mass) + self.rows.weights * tilts.T))
+        masses = np.array([self._padded(tilt) for tilt in (*first.T, *second.T)]) @ self.design.values.T
+        masses *= self.rows.weights
+        masses += self.rows.spread(mass)
+        return list(map(Balance, masses[: len(worlds)], masses[len(worlds) :]))
 
     def _reach(self, index: np.ndarray | slice) -> np.ndarray:
         """Rows B of which the hat matrix is B·Bᵀ."""

@@ -26,7 +26,7 @@ class Decomposition:
         self.treatments, self.pairs = treatments, pairs_of(len(treatments.worlds))
         self.before, self.both = regressions.before, regressions.both[depth - 1]
         self.share = self.before.rows.weights / self.before.rows.weights.sum()
-        self.arm = [self.before.balance(world, self.share) for world in treatments.worlds]
+        self.arm = self.before.balances(treatments.worlds, self.share)
         self.cross = [
             self.arm[b] if a == b else self.both.balance(treatments.worlds[a], self.arm[b].whole) for a, b in self.pairs
         ]

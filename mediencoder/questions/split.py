@@ -9,6 +9,7 @@ import numpy as np
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import Fold, fold_numbers
 from mediencoder.config.settings import Settings
+from mediencoder.execution.progress import ticker
 from mediencoder.execution.units import Tree
 from mediencoder.execution.workers import one_thread
 from mediencoder.fit import FoldCodes, SplitFit
@@ -56,24 +57,28 @@ def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
     split, board = unit
     cohort, board = split.cohort, board if split.number == 0 else None
     with one_thread():
-        question = question_of(cohort)
+        question, tick = question_of(cohort), ticker(f"Fitting the nuisances of split {split.number + 1}", 5)
         # The regressions leave out one subject at a time, so they read one code: that of the first fold.
         codes = [basis.standardised(code) for code in split.codes_of(0)]
         codes[0] = np.hstack([codes[0], split.exact])
         rough = question.outcomes([]).main
         known = replace(question.rows, weights=question.rows.weights * ~np.isnan(rough))
         singles = find_singles(split.sides, codes[0], cohort.exposure, rough, known, settings.columns)
+        tick()
         targets = np.column_stack([cohort.exposure, np.nan_to_num(rough, nan=np.nanmean(rough))])
         blocks = blocks_of(split.sides, codes, singles, targets, settings.nuisance)
         blocks[0] += basis.terms_of(*_subgroups(cohort), linear=True, varies=True)
+        tick()
         outcomes = question.outcomes([term for block in blocks for term in block] if settings.ridges else [])
         if settings.ridges and settings.nuisance.products:
             blocks = with_indexes(blocks, question.treatments.seen, question.rows, outcomes.main)
+        tick()
 
         learn = functools.partial(_learned, split, singles, settings, board) if settings.nuisance.learners else None
         variances = [each.selection.variance for each in singles]
         answer = Answer(cohort, question, blocks, outcomes.main, settings, solver(settings, board), learn, variances)
         by_depth, predictions = answer.scores(outcomes.main)
+        tick()
         others = {name: answer.scores(values)[0][-1] for name, values in outcomes.others.items()}
         shares = layers.shares(by_depth, len(cohort.levels))
         return {

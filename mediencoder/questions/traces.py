@@ -16,7 +16,7 @@ def of(answer: Answer, outcomes: Outcomes, scored: Scored) -> Tree:
         before, share = answer.regressions.before, answer.decompositions[-1].share
         outcome = outcomes.main
         residual, clusters = before.fit(outcome).held_out, answer.question.rows.clusters
-        masses = (before.balance(world, share).whole for _, world in grid)
+        masses = (balance.whole for balance in before.balances([world for _, world in grid], share))
         points = [(mass @ outcome, np.linalg.norm(cluster_sums(mass * residual, clusters))) for mass in masses]
         estimate, error = np.transpose(points)
         traces["dose_response"] = {"dose": np.array([at for at, _ in grid]), "estimate": estimate, "std_error": error}

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.utils.extmath import randomized_svd
 
 from mediencoder.config.parts import instance
 from mediencoder.config.representation import Representation
@@ -47,6 +46,8 @@ def _unchanged(blocks: Blocks) -> Coded:
 
 def _projection(blocks: Blocks, member: Member, stage: Representation, options: Trainer) -> Coded:
     """Wᵀx/p, where W is √p times the top eigenvectors on the training rows."""
+    from sklearn.utils.extmath import randomized_svd  # the default recipe starts sooner without it
+
     result = _unchanged(blocks)
     for side in blocks.sides:
         if side.width:

@@ -1,7 +1,6 @@
 """How much of a block its code holds."""
 
 import numpy as np
-from sklearn.utils.extmath import randomized_svd
 
 from mediencoder.cohort.folds import Fold
 from mediencoder.nn.smooth import smooth_steps, solve_decoder
@@ -21,10 +20,16 @@ def shares_kept(side: Side, code: np.ndarray, fold: Fold, reference: np.ndarray 
     if side.width:
         rows = sampled_rows(len(values), np.random.default_rng(0))
         sample = values[rows].astype(np.float32)
-        leading = randomized_svd(sample, side.width, random_state=0)[0] if reference is None else reference[rows]
+        leading = _leading(sample, side.width) if reference is None else reference[rows]
         shares[f"{side.name}_recovered"] = _smooth(sample, code[rows])
         shares[f"{side.name}_recoverable"] = _smooth(sample, leading)
     return shares
+
+
+def _leading(values: np.ndarray, count: int) -> np.ndarray:
+    from sklearn.utils.extmath import randomized_svd  # the default recipe starts sooner without it
+
+    return randomized_svd(values, count, random_state=0)[0]
 
 
 def _linear(values: np.ndarray, code: np.ndarray, fold: Fold) -> float:

@@ -26,8 +26,8 @@ def _repeating(cohort: Cohort, groups: np.ndarray) -> np.ndarray:
     baseline = [block for block in (cohort.covariates, cohort.exact) if block is not None]
     mediators, *others = (block.columns(evenly(block.shape[1], _COLUMNS)) for block in (cohort.mediators, *baseline))
     values, n = np.column_stack([mediators, *others, cohort.outcome]), cohort.n
-    codes = np.column_stack([np.unique(column, return_inverse=True, equal_nan=False)[1] for column in values.T])
-    shares = np.column_stack([np.bincount(column)[column] / n for column in codes.T])
+    columns = [np.unique(column, return_inverse=True, equal_nan=False)[1] for column in values.T]
+    codes, shares = np.array(columns, np.int32).T.copy(), np.array([np.bincount(c)[c] / n for c in columns]).T
     # Common values, such as zeros, come together for reasons of their own, so only rare ones are evidence.
     surprise = np.where(shares < max(_RARE, 2.5 / n), -np.log(shares), 0)
     blocks = [part for part in (np.s_[:, : mediators.shape[1]], np.s_[:, mediators.shape[1] : -1]) if codes[part].size]
@@ -37,7 +37,7 @@ def _repeating(cohort: Cohort, groups: np.ndarray) -> np.ndarray:
         for start in range(0, len(own), 1 if n < 20_000 else 3):
             order = np.lexsort(codes[:, np.roll(own, -start)[::-1]].T)
             one, other = order[1:], order[:-1]
-            same = codes[one] == codes[other]
+            same = np.diff(codes[order], axis=0) == 0
             alike = np.flatnonzero((same[block].mean(axis=1) > 0.5) & (groups[one] != groups[other]))
             alike = alike[(same[alike] * surprise[one[alike]]).sum(axis=1) > 2 * np.log(n) + 1]
             found[one[alike]] = found[other[alike]] = True
