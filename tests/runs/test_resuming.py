@@ -49,7 +49,7 @@ def is_gone(process):
     [(signal.SIGINT, 2, 130), (signal.SIGTERM, 1, 143), (signal.SIGKILL, 2, -9)],
     ids=["ctrl-c", "sigterm", "sigkill"],
 )
-def test_a_stopped_run_resumes_to_the_same_result(project, finished, capsys, number, workers, status):
+def test_a_stopped_run_resumes_to_the_same_result(project, capsys, number, workers, status):
     (project / "pausing.py").write_text(PAUSE)
     command = [*TRAIN, "--trainer.callbacks", "[pausing.Pause]", "--workers", str(workers)]
     (project / "pause").touch()
@@ -74,7 +74,8 @@ def test_a_stopped_run_resumes_to_the_same_result(project, finished, capsys, num
     assert "seed was 0 and is now 1" in capsys.readouterr().err
     assert main(command) == 0
     assert "resuming" in capsys.readouterr().err
-    assert (project / "run/effects.csv").read_bytes() == (finished / "effects.csv").read_bytes()
+    assert main([*command, "--output", "whole", "--workers", "1"]) == 0
+    assert (project / "run/effects.csv").read_bytes() == (project / "whole/effects.csv").read_bytes()
 
 
 def test_a_full_disk_and_a_damaged_unit_cost_only_the_units_concerned(project, finished, monkeypatch, capsys):

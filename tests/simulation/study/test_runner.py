@@ -14,7 +14,7 @@ from mediencoder.simulation.study.journal import Journal
 from mediencoder.simulation.study.performance import summarise
 from mediencoder.version import __version__
 
-OTHER = {"name": "weighted", "base": "pca_ridge", "calibration": {"enabled": False}}
+OTHER = {"name": "clipped", "base": "pca_ridge", "nuisance": {"clip": 0.45}}
 
 
 def effects(journal):
