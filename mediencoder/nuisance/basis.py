@@ -29,6 +29,8 @@ class Term:
     """Whether it is balanced whatever the evidence. Small slopes that all follow the treatment add up unseen."""
     varies: bool = False
     """Whether its coefficients may differ with the treatment, under a second penalty."""
+    shared: bool = True
+    """Whether it also has coefficients that all treatments share."""
 
 
 def standardised(values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:

@@ -34,6 +34,7 @@ class DesignMatrix:
         self.seen, self.rows = seen, rows
         terms = [(depth, term) for depth, block in enumerate(blocks) for term in block]
         varying = [(depth, term) for depth, term in terms if term.varies]
+        terms = [(depth, term) for depth, term in terms if term.shared]
         n, k = seen.main.shape
         self._varying = np.hstack([seen.main[:, :0], *(term.values for _, term in varying)])
         self.names = ["treatment", "bends", *(t.name for _, t in terms), *(f"treatment × {t.name}" for _, t in varying)]

@@ -55,7 +55,7 @@ def penalties(
 
 
 def cautious(gram: np.ndarray, ridge: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """The penalties if each group's variance were `CAUTION` standard errors larger: what the target might still follow."""
+    """The penalties if each group's variance were `CAUTION` standard errors larger."""
     root = inverse_root(gram, ridge)
     covariance, lowered = root @ root.T, ridge.copy()
     for group in np.unique(groups[groups > 0]):

@@ -143,10 +143,10 @@ def _given_clear(
 def _admitted(strength: np.ndarray, products: np.ndarray, width: int) -> tuple[int, float]:
     """How many columns of a falling `strength` are admitted, and the threshold that this amounts to."""
     ranks = np.arange(1, len(strength) + 1)
-    count = int(ranks[strength >= _threshold(1 + IDLE_SHARE * ranks, width)].max(initial=0))
+    count = int(ranks[strength >= _threshold(IDLE_SHARE * ranks, width)].max(initial=0))
     rest = products[:, count:]
     carried, chance = np.abs(rest.cumsum(1)), np.sqrt(np.square(rest).cumsum(1))
     if (carried > CLEAR * chance).any():
         count += int((carried - chance).max(0).argmax()) + 1
         return count, float(strength[count - 1])
-    return count, float(_threshold(1 + IDLE_SHARE * (count + 1), width))
+    return count, float(_threshold(IDLE_SHARE * (count + 1), width))

@@ -9,11 +9,12 @@ from mediencoder.questions.question import Question
 AMENDMENTS = (dose.amend, matched.amend, survival.amend, dropout.amend)
 
 
-def question_of(cohort: Cohort) -> Question:
+def question_of(cohort: Cohort, settings: Settings) -> Question:
     """Arms, with whatever else the cohort holds."""
     question = arms.ask(cohort)
     for amend in AMENDMENTS:
-        question = amend(question, cohort)
+        if settings.ridges or amend is not dropout.amend:  # the published scores weight for response themselves
+            question = amend(question, cohort)
     return question
 
 

@@ -1,7 +1,7 @@
 """Outcomes missing at random, given treatment, covariates and mediators.
 
-Each is replaced by Y* = μ + responded / chance · (Y − μ), which has the same conditional mean if either the regression μ
-or the chance of response is right.
+Each is replaced by Y* = μ + responded / chance · (Y − μ), which has the same conditional mean if either the regression
+μ or the chance of response is right.
 """
 
 import functools

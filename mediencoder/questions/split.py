@@ -46,6 +46,20 @@ class Split:
         """A fold's code of each side."""
         return [self.codes[0][fold].covariate_code, *(layer[fold].mediator_code for layer in self.codes)]
 
+    def held_out_codes(self) -> list[np.ndarray]:
+        """One code of each side for the ridges, which read all rows at once.
+
+        Where each fold has a stage 1 of its own, it may have seen the outcomes of the others. So each subject takes
+        the code of the fold that scores it, turned by least squares onto the first fold's axes.
+        """
+        first = self.codes_of(0)
+        codes = [basis.standardised(code) for code in first]
+        for k, fold in enumerate(self.folds):
+            for code, target, own in zip(codes, first, self.codes_of(k), strict=True) if fold.owner else ():
+                own = basis.standardised(own)
+                code[fold.score] = own[fold.score] @ np.linalg.lstsq(own, basis.standardised(target), rcond=1e-6)[0]
+        return codes
+
     @functools.cached_property
     def exact(self) -> np.ndarray:
         block = self.cohort.exact
@@ -57,9 +71,8 @@ def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
     split, board = unit
     cohort, board = split.cohort, board if split.number == 0 else None
     with one_thread():
-        question, tick = question_of(cohort), ticker(f"Fitting the nuisances of split {split.number + 1}", 5)
-        # The regressions leave out one subject at a time, so they read one code: that of the first fold.
-        codes = [basis.standardised(code) for code in split.codes_of(0)]
+        question, tick = question_of(cohort, settings), ticker(f"Fitting the nuisances of split {split.number + 1}", 5)
+        codes = split.held_out_codes()
         codes[0] = np.hstack([codes[0], split.exact])
         rough = question.outcomes([]).main
         known = replace(question.rows, weights=question.rows.weights * ~np.isnan(rough))
@@ -69,8 +82,8 @@ def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
         blocks = blocks_of(split.sides, codes, singles, targets, settings.nuisance)
         blocks[0] += basis.terms_of(*_subgroups(cohort), linear=True, varies=True)
         tick()
-        outcomes = question.outcomes([term for block in blocks for term in block] if settings.ridges else [])
-        if settings.ridges and settings.nuisance.products:
+        outcomes = question.outcomes([term for block in blocks for term in block])
+        if cohort.binary_outcome and settings.ridges and settings.nuisance.products:
             blocks = with_indexes(blocks, question.treatments.seen, question.rows, outcomes.main)
         tick()
 

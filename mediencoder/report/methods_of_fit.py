@@ -150,7 +150,8 @@ def _ridges(result: Findings) -> str:
     scores = nuisance["scores"] and (encoded["encoder_inputs"] < encoded["columns"]).any()
     terms = ["smooth curves"] * nuisance["curves"] + ["products", "kernel components"] * nuisance["products"]
     features = "these features" + " and the principal components" * bool(scores)
-    index = ", and the outcome's own linear index with its square" * nuisance["products"]
+    binary = result.about["outcome_kind"] == "binary"
+    index = ", and the outcome's own linear index with its square" * (nuisance["products"] and binary)
     features += f" (with {joined(terms)} of the leading ones{index})" * bool(terms)
     return (
         f"ridge regressions on {features}, allowing interactions with treatment, under a penalty "

@@ -130,7 +130,9 @@ def _subjects(cohort: Cohort, fit: Fit, scores: np.ndarray, predictions: Predict
     columns: dict[str, Any] = {"arm": np.array(cohort.levels)[cohort.treatment], "fold": fit.splits[0].fold + 1}
     columns |= {"cluster": cohort.clusters, "weight": cohort.weights}
     columns |= {"dose": cohort.dose and cohort.dose.values}
-    columns |= dict(zip(theta_names(cohort.levels), scores.T, strict=True))
+    columns |= dict(zip(theta_names(cohort.levels), scores.T, strict=True)) | (
+        {"theta_01": None} if cohort.dose else {}
+    )
     for arm in range(1, len(cohort.levels)):
         for name in ("propensity", "mediator_propensity"):
             columns[row_name(name, cohort.levels, arm)] = getattr(predictions, name)[:, arm].astype(np.float32)

@@ -41,7 +41,7 @@ def of(cohort: Cohort, fit: Fit, confidence: float) -> dict[str, pd.DataFrame]:
         ]
         tables["risk_curves"] = pd.DataFrame(
             np.mean(own, axis=0).T, pd.Index(times, name="time"), theta_names(cohort.levels)
-        )
+        ).drop(columns=["theta_01"] if cohort.dose else [])
         tables["censoring"] = _censoring(cohort, fit)
     if len(fit.imputations) > 1:
         names = main_rows(cohort.levels)

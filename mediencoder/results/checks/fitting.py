@@ -10,7 +10,7 @@ from mediencoder.results.checks.seen import Evidence, group
 from mediencoder.text import interval, percent
 
 LEAST_RECOVERED = 0.8
-WEAK_Z, WEAK_SIZE = 2.5, 1.25
+WEAK_Z, WEAK_SIZE = 2.5, 0.8
 """Borderline columns are a sign of fainter ones when their effect has this z, and this many standard errors."""
 MOST_SEED_SPREAD = 0.3
 MOST_PULL = 0.5
