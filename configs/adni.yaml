@@ -19,7 +19,7 @@ data:
 
 missing:
   method: impute  # covariates, by chained equations
-  indicators: false
+  imputations: 1  # each further copy would be a whole fit, in every resample
   max_share: 0  # a site with any missing value is dropped
 
 representation:

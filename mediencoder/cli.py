@@ -54,6 +54,10 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("path", type=Path, metavar="TABLE", help="a table with one row a subject")
     init.add_argument("--mediators", type=Path, metavar="FILE", help="a separate file of mediators")
     init.add_argument("--output", type=Path, metavar="CONFIG.yaml", help="where to write it; by default, to stdout")
+
+    purpose = "Download the public data of configs/yachida.yaml, and verify their checksums."
+    fetch = commands.add_parser("fetch", help=purpose, description=purpose)
+    fetch.add_argument("--output", type=Path, default="data/yachida", metavar="FOLDER", help="by default, %(default)s")
     return parser
 
 
@@ -72,6 +76,10 @@ def _dispatch(arguments: argparse.Namespace, flags: Sequence[str]) -> str:
             from mediencoder.simulation.study.rehearsal import rehearse
 
         return rehearse(arguments.path, overrides)
+    if arguments.command == "fetch":
+        from mediencoder.runs.example_data import fetch
+
+        return fetch(arguments.output)
 
     with collector_paused():
         from mediencoder.runs import commands

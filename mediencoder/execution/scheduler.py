@@ -45,7 +45,7 @@ def on_cluster(work: Work, units: Mapping[Any, Any], scheduler: str) -> Iterator
     try:
         import distributed
     except ImportError:
-        raise InputError("A scheduler needs Dask. Install it with: pip install 'mediencoder[cluster]'") from None
+        raise InputError("A scheduler needs Dask. In your clone, run: pip install '.[cluster]'") from None
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

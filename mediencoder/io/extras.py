@@ -12,4 +12,4 @@ def library(name: str, path: Path) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError as error:
-        raise InputError(f"Reading {path.name} needs {name}. Run: pip install 'mediencoder[formats]'") from error
+        raise InputError(f"Reading {path.name} needs {name}. In your clone, run: pip install '.[formats]'") from error

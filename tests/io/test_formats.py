@@ -53,7 +53,7 @@ def test_a_damaged_file_is_an_input_error(ending, tmp_path, load):
 def test_a_missing_extra_names_its_install_command(tmp_path, load, monkeypatch):
     (tmp_path / "s.sav").touch()
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(InputError, match=r"pip install 'mediencoder\[formats\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[formats\]'"):
         load(table="s.sav")
 
 
