@@ -39,9 +39,10 @@ nav:
   - Analysing:
       - Your data: data.md
       - Running an analysis: running.md
+      - Doses, survival, layers: questions.md
+      - Study designs: study-designs.md
       - Reading the result: results.md
       - Sensitivity: sensitivity.md
-      - Study designs: study-designs.md
       - Coming from R: from-r.md
   - The method:
       - Method and assumptions: method.md

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from mediencoder.cohort.roles.combinations import FEATURES, REFUSED
+
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -17,3 +19,18 @@ def test_a_pages_examples_run(path, tmp_path, monkeypatch):
     for block in BLOCK.finditer(PAGES[path]):
         above = "\n" * PAGES[path].count("\n", 0, block.start(1))  # so that a traceback shows the page's own line
         exec(compile(above + block[1], path, "exec"), namespace)
+
+
+def test_the_table_of_pairs_is_the_one_that_is_enforced():
+    rows = re.findall(r"^\| \d+ [a-z -]+ \|(.*)$", PAGES[ROOT / "docs/questions.md"], re.MULTILINE)
+    features, refused = list(FEATURES), set(map(frozenset, REFUSED))
+    assert [row.replace("|", " ").split() for row in rows] == [
+        ["**no**" if {one, other} in refused else "✓" for other in features[:k]] for k, one in enumerate(features)
+    ]
+
+
+def test_every_warning_is_in_the_manual():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("mediencoder/**/*.py"))
+    codes, manual = set(re.findall(r'(?:Notice|warn)\(\s*"([a-z_]+)"', source)), "".join(PAGES.values())
+    assert "rows_dropped" in codes
+    assert [code for code in sorted(codes) if f"`{code}`" not in manual] == []
