@@ -198,11 +198,6 @@ class Data(Section):
         return self
 
     @property
-    def blocks_of_mediators(self) -> tuple[Source, ...]:
-        """Every source of mediators, in layers or not."""
-        return self.mediators or tuple(source for layer in (self.layers or {}).values() for source in layer)
-
-    @property
     def label_columns(self) -> list[str]:
         """The columns whose cells must be kept as they were written."""
         single = self.id, self.treatment.column, self.outcome.column, self.outcome.time, self.weights, self.imputations
