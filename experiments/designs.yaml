@@ -1,9 +1,9 @@
 # Each study design, analysed as it should be and by the naive analysis that overlooks it.
 output: experiments/results/designs
-replications: 200
+replications: 100
 mechanism: per_replication
 effects: [indirect, direct, total]
-note: The naive analyses have one split and train no network.
+note: The naive analyses train no network.
 designs:
   - {design: ratio, n: 600, methods: [default, symmetric_ratio]}
   - {design: ratio, name: ratio_rare, event_rate: 0.05, n: 2000, methods: [default, symmetric_ratio]}
@@ -20,9 +20,7 @@ methods:
   - &naive
     name: symmetric_ratio
     ignore: log_scale
-    repeats: 1
-    representation: {method: projection}
-    nuisance: {ensemble: 0}
+    representation: {method: none}
   - {<<: *naive, name: arm_by_arm, ignore: arms}
   - {<<: *naive, name: unclustered, ignore: clusters}
   - {<<: *naive, name: unweighted, ignore: weights}
