@@ -4,6 +4,7 @@ import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,8 @@ class FirstStage:
             for k, fold in enumerate(split.folds):
                 if fold.owner == k:
                     scores, owned[k] = encode_block(side, layer[k], self.settings.representation, block)
-                layer[k] = replace(layer[k], **{f"{role[:-1]}_code": owned[fold.owner]})
+                code: dict[str, Any] = {f"{role[:-1]}_code": owned[fold.owner]}
+                layer[k] = replace(layer[k], **code)
             summary = scores if scores.shape == side.summary.shape else side.summary
             sides.append(replace(side, columns=Standardised(block, self.threads), summary=summary))
         return replace(split, name=self.name + split.name, cohort=self.cohort, sides=sides, codes=codes)

@@ -1,7 +1,7 @@
 """What the stages hand to each other.
 
-A *pair* (a, b) names θ(a, b): the mean outcome under arm a with the mediators as under arm b. With a dose, 0 is the dose
-as seen and 1 the shifted one, and (0, 1) has no meaning.
+A *pair* (a, b) names θ(a, b): the mean outcome under arm a with the mediators as under arm b. With a dose, 0 is the
+dose as seen and 1 the shifted one, and (0, 1) has no meaning.
 """
 
 from dataclasses import dataclass, field

@@ -24,6 +24,17 @@ class Regression(NamedTuple):
     held_out: np.ndarray
     """The residual from the fit without the subject, or without its cluster."""
 
+    @property
+    def pull(self) -> np.ndarray:
+        """What a subject's sampling weight has taken off its own residual.
+
+        A heavy subject draws the fit toward itself more than a light one, which biases an estimate where the weights
+        follow the outcome, as in a case–control study. The lightest weight's pull is the same whatever the outcome, so
+        only the excess over it counts.
+        """
+        weights = self.design.rows.weights
+        return (self.held_out - self.residual) * (1 - weights.min() / weights)
+
     def at(self, world: World) -> np.ndarray:
         """Every subject's prediction in that world."""
         return self.fitted + self.design.change(world, self.coefficients)

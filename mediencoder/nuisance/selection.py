@@ -122,7 +122,8 @@ def _given_clear(
     """
     energy = np.einsum("ij,ij->j", columns, columns).astype(float)
     links = (residual.astype(np.float32) @ columns).astype(float)
-    first, left, steps, clear = links.copy(), 1.0, np.empty((0, len(links))), []
+    first, left, steps = links.copy(), 1.0, np.empty((0, len(links)))
+    clear: list[int] = []
     while True:
         noise = np.sqrt(max(left, 1e-6) * inflation / max(free - inflation * len(clear), 1))
         z = links / np.sqrt(np.where(energy > 1e-3 * free, energy, np.inf)) / noise

@@ -15,7 +15,7 @@ from mediencoder.nuisance.basis import CONTINUOUS
 from mediencoder.nuisance.design_matrix import World
 from mediencoder.questions.question import Question, Treatments
 
-KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+KNOTS = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)
 """Quantiles of the doses."""
 HEAP = 0.1
 """A dose that this share of subjects have, such as 0, may have a level of its own. It is no part of the slope."""
@@ -61,7 +61,8 @@ def amend(question: Question, cohort: Cohort) -> Question:
         return World(at[:, None], bends(at, 0))
 
     def grid() -> list[tuple[float, World]]:
-        points = np.linspace(*np.quantile(values, [0.025, 0.975]), GRID)
+        low, high = np.quantile(values, [0.025, 0.975])
+        points = np.linspace(low, high, GRID)
         return [(float(at), world(np.array([(at - values.mean()) / spread]))) for at in points]
 
     seen = world(dose)

@@ -14,16 +14,19 @@ def shares(by_depth: Sequence[Scored], arms: int) -> list[Scored]:
     pairs = pairs_of(arms)
     own, cross = ([pairs.index((a, a * both)) for a in range(1, arms)] for both in (1, 0))
 
-    def joined(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        values = later.copy()
-        values[:, own] = earlier[:, cross]
-        return values
+    def share(later: Scored, earlier: Scored, columns: list[int]) -> Scored:
+        def joined(values: np.ndarray, before: np.ndarray) -> np.ndarray:
+            values = values.copy()
+            values[:, own] = before[:, columns]
+            return values
 
-    found = [by_depth[0]]
-    for earlier, later in itertools.pairwise(by_depth):
-        changes = {
-            name: joined(getattr(earlier, name), getattr(later, name)) for name in ("scores", "inflated", "luck")
-        }
-        weights = replace(later.weights, cross=joined(earlier.weights.cross, later.weights.cross))
-        found.append(replace(later, weights=weights, **changes))
-    return found
+        return replace(
+            later,
+            scores=joined(later.scores, earlier.scores),
+            inflated=joined(later.inflated, earlier.inflated),
+            luck=joined(later.luck, earlier.luck),
+            weights=replace(later.weights, cross=joined(later.weights.cross, earlier.weights.cross)),
+        )
+
+    later_shares = (share(later, earlier, cross) for earlier, later in itertools.pairwise(by_depth))
+    return [share(by_depth[0], by_depth[-1], own), *later_shares]

@@ -1,6 +1,7 @@
 """The autoencoder that the search of shapes trains, which takes most of a default fit's steps."""
 
 import functools
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
@@ -10,7 +11,7 @@ from mediencoder.nn.stacked import StackedMLP
 from mediencoder.representation.baselines import Autoencoder
 from mediencoder.training.batch import Batch
 
-_SLOPES = {
+_SLOPES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "silu": torch.ops.aten.silu_backward.default,
     "relu": lambda gradient, inputs: gradient * (inputs > 0),
 }
@@ -23,7 +24,7 @@ class Denoiser(Autoencoder):
     """
 
     @functools.cached_property
-    def _parts(self) -> tuple[list[tuple[Tensor, Tensor]], list[Tensor]]:
+    def _parts(self) -> tuple[Sequence[tuple[Tensor, Tensor]], list[Tensor]]:
         """The encoder's layers and then every other tensor, as finding them by name in each step is slow too."""
         encoder, decoder = self.block.encoder, self.block.decoder
         assert isinstance(encoder, StackedMLP)
@@ -39,7 +40,7 @@ class Denoiser(Autoencoder):
         target = inputs if batch.mediator_target is None else batch.mediator_target
         share = batch.shares.view(len(skip), -1, 1) * (2 / bias.shape[2] if self.stage.normalise else 2)
         with torch.no_grad():
-            read, sums = [inputs], []
+            read, sums = [inputs], list[Tensor]()
             for depth, (matrix, shift) in enumerate(layers):
                 if depth:
                     read.append(activation(sums[-1]))  # type: ignore[operator]

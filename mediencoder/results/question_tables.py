@@ -21,8 +21,8 @@ def weak_columns(cohort: Cohort, fit: Fit, effects: pd.DataFrame) -> pd.DataFram
         moved, by = effects.iloc[0 if k else 2 :: 3], carried if k else -carried
         limits = moved["ci_low"].min() + min(by, 0), moved["ci_high"].max() + max(by, 0)
         rows[name] = (len(columns), carried, z, abs(carried) / max(moved["std_error"].min(), 1e-300), *limits)
-    columns = ["admitted", "borderline_effect", "z", "in_std_errors", "low", "high"]
-    return pd.DataFrame(rows.values(), pd.Index(list(rows), name="block"), columns)
+    fields = ["admitted", "borderline_effect", "z", "in_std_errors", "low", "high"]
+    return pd.DataFrame(rows.values(), pd.Index(list(rows), name="block"), fields)
 
 
 def of(cohort: Cohort, fit: Fit, confidence: float) -> dict[str, pd.DataFrame]:

@@ -36,7 +36,6 @@ def test_a_case_control_sample_gives_the_population_s_risks_and_an_honest_error_
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.3
 
 
-@pytest.mark.xfail(reason="weights that follow the outcome bias the cross-world risks by about a fifth at this size")
 def test_idle_mediators_carry_nothing_in_a_case_control_sample(fits):
     assert np.mean([each.theta[2:] for each in fits], axis=0) == pytest.approx(PREVALENCE, rel=0.1)
 

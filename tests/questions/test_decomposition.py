@@ -11,7 +11,7 @@ from mediencoder.config.loading import settings_from
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.records import pairs_of
 from mediencoder.nuisance.basis import terms_of
-from mediencoder.nuisance.ridge import Ridge
+from mediencoder.nuisance.ridge import Regression, Ridge
 from mediencoder.questions import layers
 from mediencoder.questions.answer import Answer
 from mediencoder.questions.asking import question_of
@@ -26,6 +26,12 @@ HALVES = 1 * (np.median(DOSE) < DOSE)
 SETTINGS = settings_from({})
 
 
+@pytest.fixture(autouse=True)
+def without_the_jackknife(monkeypatch):
+    """Weighted least squares is the longhand answer, before the correction that test_case_control.py checks."""
+    monkeypatch.setattr(Regression, "pull", 0.0)
+
+
 def scores_of(cohort, blocks=(M,), varies=True, bends=False):
     """The scores with the first 1, 2, ... blocks of mediators."""
 
@@ -36,7 +42,9 @@ def scores_of(cohort, blocks=(M,), varies=True, bends=False):
         return Ridge(design, reads & (bends | (np.arange(len(reads)) != 1)), target, SETTINGS.calibration, penalties)
 
     terms = [terms_of(("block", values), linear=True, varies=varies) for values in (X, *blocks)]
-    answer = Answer(cohort, question_of(cohort), terms, cohort.outcome, SETTINGS, solve, None, [0.0] * len(terms))
+    answer = Answer(
+        cohort, question_of(cohort, SETTINGS), terms, cohort.outcome, SETTINGS, solve, None, [0.0] * len(terms)
+    )
     return answer.scores(cohort.outcome)[0]
 
 
