@@ -1,6 +1,6 @@
 # Each study design, analysed as it should be and by the naive analysis that overlooks it.
 output: experiments/results/designs
-replications: 100
+replications: 50
 mechanism: per_replication
 effects: [indirect, direct, total]
 note: The naive analyses train no network.

@@ -64,6 +64,14 @@ class DesignMatrix:
         bent = (world.bends - self.seen.bends) @ coefficients[self.groups == 1]
         return np.einsum("ij,ij->i", world.main - self.seen.main, slopes) + bent
 
+    def own_change(self, world: World, coefficients: np.ndarray, rows: slice) -> np.ndarray:
+        """The `change` of those subjects, each under its own row of `coefficients`."""
+        k, moved = self.seen.main.shape[1], (world.main - self.seen.main)[rows]
+        crossed = coefficients[:, self._crossed].reshape(len(moved), -1, k)
+        slopes = coefficients[:, :k] + np.einsum("ij,ijk->ik", self._varying[rows], crossed)
+        bent = (world.bends - self.seen.bends)[rows] * coefficients[:, self.groups == 1]
+        return np.einsum("ij,ij->i", moved, slopes) + bent.sum(1)
+
     def totals(self, worlds: Sequence[World], mass: np.ndarray) -> np.ndarray:
         """Each column's total in each world, with subjects counted by `mass`: (worlds, columns)."""
         every = np.tile(mass @ self.values, (len(worlds), 1))

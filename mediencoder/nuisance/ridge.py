@@ -24,17 +24,6 @@ class Regression(NamedTuple):
     held_out: np.ndarray
     """The residual from the fit without the subject, or without its cluster."""
 
-    @property
-    def pull(self) -> np.ndarray:
-        """What a subject's sampling weight has taken off its own residual.
-
-        A heavy subject draws the fit toward itself more than a light one, which biases an estimate where the weights
-        follow the outcome, as in a case–control study. The lightest weight's pull is the same whatever the outcome, so
-        only the excess over it counts.
-        """
-        weights = self.design.rows.weights
-        return (self.held_out - self.residual) * (1 - weights.min() / weights)
-
     def at(self, world: World) -> np.ndarray:
         """Every subject's prediction in that world."""
         return self.fitted + self.design.change(world, self.coefficients)
@@ -113,6 +102,23 @@ class Ridge:
         masses *= self.rows.weights
         masses += self.rows.spread(mass)
         return list(map(Balance, masses[: len(worlds)], masses[len(worlds) :]))
+
+    def pull(self, fit: Regression, world: World, mass: np.ndarray, balance: Balance) -> np.ndarray:
+        """Each subject's part of the bias that sampling weights leave in the total of `mass` in `world`, reversed.
+
+        A heavy subject draws the fit toward itself more than a light one, which matters where the weights follow the
+        outcome, as in a case–control study. This is the jackknife's correction, less that of the lightest weight,
+        whose mean is 0 whatever the outcome.
+        """
+        weights, excess = self.rows.weights, 1 - self.rows.weights.min() / self.rows.weights
+        if not excess.any():
+            return excess
+        inverse, elsewhere = np.zeros(self.design.gram.shape), np.empty(len(weights))
+        inverse[np.ix_(self.columns, self.columns)] = self.root @ self.root.T
+        for rows in (slice(at, at + ROWS_AT_ONCE) for at in range(0, len(weights), ROWS_AT_ONCE)):
+            elsewhere[rows] = self.design.own_change(world, self.design.values[rows] @ inverse, rows)
+        own = (balance.correcting - mass) * (fit.held_out - fit.residual)
+        return excess * (own - mass * weights * elsewhere * fit.held_out)
 
     def _reach(self, index: np.ndarray | slice) -> np.ndarray:
         """Rows B of which the hat matrix is B·Bᵀ."""

@@ -5,8 +5,7 @@ With μ the regression of Y on treatment, covariates and mediators, and ν that 
     ψ(a, b) = ν(b) + arm weight · (μ(a) − ν) + cross weight · (Y − μ)
 
 The arm weights carry the subjects to world b, and the cross weights carry those on to the treatment of world a. For
-a = b, Y stands in for μ, and this is the usual doubly robust score. Under sampling weights each residual gets
-its `pull` back, in proportion to how far the subject's weight exceeds the one that it stands in for.
+a = b, Y stands in for μ, and this is the usual doubly robust score.
 """
 
 from collections.abc import Sequence
@@ -56,10 +55,15 @@ class Decomposition:
                 fits[key] = self.before.fit(target - starts[everyone, columns[arms]])
             nu, arm, cross = fits[key], self.arm[b], self.cross[k]
             nested[:, k] = starts[:, k] + nu.at(worlds[b])
-            scores[:, k] = nested[:, k] + arm.correcting / self.share * (nu.residual + nu.pull) - nu.pull
+            scores[:, k] = (
+                nested[:, k]
+                + (arm.correcting * nu.residual + self.before.pull(nu, worlds[b], self.share, arm)) / self.share
+            )
             inflated[:, k] = nested[:, k] + arm.whole / self.share * nu.held_out
             if key is not None:
-                scores[:, k] += (cross.correcting * (mu.residual + mu.pull) - arm.whole * mu.pull) / self.share
+                scores[:, k] += (
+                    cross.correcting * mu.residual + self.both.pull(mu, worlds[a], arm.whole, cross)
+                ) / self.share
                 inflated[:, k] += cross.whole / self.share * mu.held_out
             nested[:, k] += (nu.residual - nu.held_out) * as_seen[b]
         means += (mu.residual - mu.held_out)[:, None] * np.transpose(as_seen)

@@ -11,7 +11,7 @@ from mediencoder.config.loading import settings_from
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.records import pairs_of
 from mediencoder.nuisance.basis import terms_of
-from mediencoder.nuisance.ridge import Regression, Ridge
+from mediencoder.nuisance.ridge import Ridge
 from mediencoder.questions import layers
 from mediencoder.questions.answer import Answer
 from mediencoder.questions.asking import question_of
@@ -29,7 +29,7 @@ SETTINGS = settings_from({})
 @pytest.fixture(autouse=True)
 def without_the_jackknife(monkeypatch):
     """Weighted least squares is the longhand answer, before the correction that test_case_control.py checks."""
-    monkeypatch.setattr(Regression, "pull", 0.0)
+    monkeypatch.setattr(Ridge, "pull", lambda *_: 0.0)
 
 
 def scores_of(cohort, blocks=(M,), varies=True, bends=False):
