@@ -2,7 +2,7 @@
 
     python experiments/benchmark_reading.py --output experiments/results/reading.csv
 
-Each measurement runs in a fresh process. Ours covers the whole of `load_study` (reading, joining by id and
+Each measurement runs in a fresh process. Ours covers the whole of `load_cohort` (reading, joining by id and
 checking); pyarrow's is `read_csv` alone, at the fastest of several block sizes.
 """
 

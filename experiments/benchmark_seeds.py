@@ -24,7 +24,6 @@ def spread(path: Path) -> pd.DataFrame:
     by_effect = pd.concat(result.effects.loc[EFFECTS] for result in results).groupby(level=0, sort=False)
     table = by_effect[["estimate", "std_error"]].mean()
     table["seed_sd_in_std_errors"] = by_effect["estimate"].std() / table["std_error"]
-    table["unstable_split"] = sum(any(w.code == "unstable_split" for w in result.warnings) for result in results)
     return table
 
 

@@ -3,6 +3,7 @@
 python experiments/benchmark_tables.py
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -25,12 +26,12 @@ def accuracy(table: pd.DataFrame) -> Iterator[Row]:
         ours, rival = (rows[rows["method"] == method] for method in ("default", "pca_ridge"))
         yield {
             "design": f"`{design}`",
-            "n": f"{n}",
-            "p, q": f"{p}, {q}",
+            "n, p, q": f"{n}, {p}, {q}",
             "coverage: indirect / direct / total": _joined(ours["coverage"], THREE),
-            "mean SE ÷ RMSE: the same": _joined(ours["mean_std_error"] / ours["rmse"], THREE),
-            "RMSE ÷ oracle's: θ(1,0) / indirect / direct": _joined(ours["rmse_ratio"], ("theta_10", *TWO)),
-            "`pca_ridge`: indirect / direct": _joined(rival["rmse_ratio"], TWO),
+            "SE ÷ RMSE: indirect / direct": _joined(ours["mean_std_error"] / ours["rmse"], TWO),
+            "RMSE": _joined(ours["rmse"], TWO, digits=3),
+            "÷ oracle's": _joined(ours["rmse_ratio"], TWO),
+            "`pca_ridge`'s": _joined(rival["rmse_ratio"], TWO),
         }
 
 
@@ -45,32 +46,45 @@ def by_method(table: pd.DataFrame) -> Iterator[Row]:
         }
 
 
-def designs(table: pd.DataFrame) -> Iterator[Row]:
+def designs(table: pd.DataFrame, ratios: bool = False) -> Iterator[Row]:
     for (design, n), rows in table.groupby(["design", "n"], sort=False):
         ours, naive = rows[rows["method"] == "default"], rows[rows["method"] != "default"]
-        yield {
+        row = {
             "design": f"`{design}`",
             "n": f"{n}",
             "intervals": f"{len(ours)}",
-            "coverage: mean, lowest": f"{ours['coverage'].mean():.3f}, {ours['coverage'].min():.3f}",
-            "naive analysis": f"`{naive['method'].iloc[0]}`",
-            "its mean, lowest": f"{naive['coverage'].mean():.3f}, {naive['coverage'].min():.3f}",
+            "coverage: mean, lowest": _mean_and_lowest(ours["coverage"]),
+            "naive analysis": f"`{naive['method'].iloc[0]}`" if len(naive) else "",
+            "its mean, lowest": _mean_and_lowest(naive["coverage"]) if len(naive) else "",
         }
+        yield row | ({"RMSE ÷ oracle's: indirect / direct": _joined(ours["rmse_ratio"], TWO)} if ratios else {})
+
+
+def _mean_and_lowest(coverage: pd.Series) -> str:
+    return f"{coverage.mean():.3f}, {coverage.min():.2f}"
 
 
 def main() -> None:
     studies = {
         "accuracy": accuracy,
         "ablation": by_method,
+        "questions": functools.partial(designs, ratios=True),
         "designs": designs,
         "missing": by_method,
         "encoders": by_method,
     }
     for name, condense in studies.items():
+        if not (RESULTS / name / "table.csv").exists():
+            continue
         # One design is called "null", which pandas would take for a missing value.
         table = pd.read_csv(RESULTS / name / "table.csv", index_col="effect", keep_default_na=False, na_values=[""])
         failures = table.drop_duplicates(["design", "n", "method"])["failures"].sum()
         print(f"{name}: at least {table['replications'].min()} replications a cell; {failures} fits failed.\n")
+        ours = table[(table["method"] == "default") & (table["design"] != "faint")]["coverage"]
+        pooled = (
+            f"{ours.mean():.3f} over all intervals, {ours[ours.index.isin(TWO)].mean():.3f} over indirect and direct"
+        )
+        print(f"Coverage of the default, without `faint`: {pooled}.\n" * bool(len(ours)))
         print(markdown(pd.DataFrame(list(condense(table)))), end="\n\n")
 
 

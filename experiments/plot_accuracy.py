@@ -14,14 +14,14 @@ STYLES = {"default": {"color": "#0072B2", "marker": "o"}, "pca_ridge": {"color":
 def main() -> None:
     table = pd.read_csv(sys.argv[1], keep_default_na=False, na_values=[""]).query("effect == 'indirect'")
     table["cell"] = table["design"] + ", n = " + table["n"].astype(str)
-    figure = Figure(figsize=(8.5, 4.1), layout="constrained")
+    figure = Figure(figsize=(8.5, 6), layout="constrained")
     error, coverage = figure.subplots(1, 2, sharey=True)
     for method, style in STYLES.items():
         rows = table[table["method"] == method]
         error.scatter(rows["rmse_ratio"], rows["cell"], label=method, zorder=3, alpha=0.85, **style)
         coverage.scatter(rows["coverage"], rows["cell"], zorder=3, alpha=0.85, **style)
     error.set(xscale="log", xlabel="RMSE over the oracle's")
-    error.set_xticks([0.7, 1, 2, 4, 8], ["0.7", "1", "2", "4", "8"])
+    error.set_xticks([1, 2, 4, 8], ["1", "2", "4", "8"])
     error.minorticks_off()
     error.invert_yaxis()
     figure.legend(frameon=False, loc="outside lower center", ncols=2)

@@ -24,5 +24,8 @@ def of(answer: Answer, outcomes: Outcomes, scored: Scored) -> Tree:
         weights = scored.weights.cross * answer.cohort.row_weights[:, None]
         thetas = np.array([*outcomes.over_time.values()]) @ (weights / weights.sum(0))
         thetas = thetas[:, :1] + (thetas - thetas[:, :1]) / scored.unit
+        # The estimates also hold the jackknife's correction for sampling weights, which grows with the risk.
+        correction = np.average(scored.scores, 0, answer.cohort.row_weights) - thetas[-1]
+        thetas += np.outer(thetas[:, 0] / (thetas[-1, 0] or 1), correction)
         traces["risk_curves"] = {"time": np.array([*outcomes.over_time]), "thetas": thetas}
     return traces

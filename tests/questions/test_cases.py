@@ -1,5 +1,7 @@
 """Made-up studies with known effects, from their files and through the command line."""
 
+import importlib
+
 import pytest
 import yaml
 from small_studies import MAIN, codes
@@ -11,6 +13,7 @@ from mediencoder.runs import analysis
 
 @pytest.fixture
 def case(shared_data, tmp_path, monkeypatch):
+    importlib.import_module("mediencoder.runs.commands")  # or it would keep the stand-in for later tests
     monkeypatch.setattr(analysis, "draw_report", lambda *_: None)
 
     def run(name, **changes):

@@ -99,17 +99,17 @@ def test_a_subclass_is_searched_pruned_drawn_as_it_trains_and_resumed_from_the_s
     settings = {"representation": stage, "search": {"trials": 3, "pruner": Odd(), "storage": storage}}
     result = fit(output=tmp_path / "run", until="codes", repeats=1, **settings)
     assert result.trials["state"].tolist() == ["complete", "pruned", "complete"]
-    assert len(drawn) == 3 + 1 + 3
+    assert len(drawn) == 9 + 1 + 9, "a subclass gets three times the epochs"
     assert (np.diff(drawn) > 0).all()
     events = EventAccumulator(str(tmp_path / "run/tensorboard/trial_00")).Reload()
     sizes = [point.value for point in events.Scalars("val/size")]
-    assert len(sizes) == 9
+    assert len(sizes) == 27
     assert sizes[-1] < 0.9 * sizes[0]
     study = optuna.load_study(study_name=None, storage=storage)
     assert [trial.value for trial in study.trials] == pytest.approx(result.trials["criterion"].tolist())
 
     again = fit(until="codes", repeats=1, **settings)
-    assert len(drawn) == 7 + 3, "only the best trial is trained again"
+    assert len(drawn) == 19 + 9, "only the best trial is trained again"
     pd.testing.assert_frame_equal(again.codes[0], result.codes[0])
 
 

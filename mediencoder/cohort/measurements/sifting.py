@@ -30,7 +30,8 @@ def _sample(piece: Piece, ledger: Ledger) -> np.ndarray:
     subjects = np.flatnonzero(ledger.kept & (piece.rows >= 0))
     subjects = subjects[np.argsort(ledger.ids[subjects].astype(str))]
     subjects = subjects[:: 1 + len(subjects) // int(np.clip(_CELLS // len(piece.columns), 6, 40))]
-    return np.asarray(piece.table.values[np.ix_(piece.rows[subjects], piece.columns)], np.float32)
+    with np.errstate(over="ignore"):  # a value beyond float32 is no label or counter either way
+        return np.asarray(piece.table.values[np.ix_(piece.rows[subjects], piece.columns)], np.float32)
 
 
 def _levels(piece: Piece, position: int) -> int:
