@@ -42,7 +42,7 @@ def tally(role: str, parts: list[Cleaned], n: int, copies: int, ledger: Ledger) 
         ):
             allowance += (
                 " Imputed cells keep little of an effect that is spread thinly over many columns, so such an indirect "
-                "effect is understated, by up to twice the share of values missing."
+                "effect is understated, by several times the share of values missing, and its interval won't show it."
             )
         ledger.warn(
             "values_imputed",
