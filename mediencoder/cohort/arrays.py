@@ -40,6 +40,8 @@ def _number(value: Any, name: str, rule: str, low: float = -math.inf, high: floa
 
 def _blocks_of_mediators(mediators: Any, layers: Any) -> dict[str, Any]:
     if layers is None:
+        if isinstance(mediators, Mapping):
+            raise InputError("mediators must be one table or array. Pass several blocks as layers, in causal order.")
         return {"mediators": mediators}
     if mediators is not None:
         raise InputError("Pass mediators or layers, and not both: make the mediators one of the layers.")

@@ -168,6 +168,7 @@ SURVIVAL = {"outcome": "d", "time": "t", "horizon": 5}
         (lambda s: SURVIVAL | {"covariates": s[["x", "t"]]}, "'t' has two roles"),
         (lambda s: {"mediators": None}, "mediators or layers"),
         (lambda s: {"layers": {"one": s.m1}}, "not both"),
+        (lambda s: {"mediators": {"one": s.m1}}, "several blocks as layers"),
         (lambda s: {"mediators": None, "layers": [s.m1]}, "map names to blocks"),
         (lambda s: {"mediators": None, "layers": {"u": s[["m1", "m2"]], "v": s.m2}}, "two layers"),
         (
