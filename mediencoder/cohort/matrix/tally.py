@@ -41,8 +41,8 @@ def tally(role: str, parts: list[Cleaned], n: int, copies: int, ledger: Ledger) 
             len(part.absent) > 2 * NARROW and part.absent.mean() >= n / 40 for part in parts
         ):
             allowance += (
-                " Imputed cells keep little of an effect that is spread thinly over many columns, so such an indirect "
-                "effect is understated, by several times the share of values missing, and its interval won't show it."
+                " Imputed cells keep only part of an effect that is spread thinly over many columns, so such an "
+                "indirect effect is understated, by about the share of values missing. Its interval won't show that."
             )
         ledger.warn(
             "values_imputed",

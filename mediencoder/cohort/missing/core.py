@@ -1,6 +1,7 @@
-"""What a wide piece gives to the joint imputation model: its leading components, and the columns that act alone."""
+"""What a wide piece gives to the joint imputation model: its leading components, and the columns that may act alone."""
 
 import numpy as np
+from scipy import special
 
 from mediencoder.cohort.matrix.cleaning import column_means
 from mediencoder.cohort.matrix.panel import Panel, spaced
@@ -10,6 +11,8 @@ COMPONENT_COLUMNS = 2000
 COMPONENT_CELLS = 2**25
 MAX_COMPONENTS = 30
 MIN_COMPONENT_COLUMNS = 8
+IDLE_SHARE = 0.7
+"""Of the columns that may act. One too many costs the imputation little, while one too few loses part of its effect."""
 
 
 def _affordable(n: int) -> int:
@@ -54,6 +57,14 @@ def basis_of(*columns: np.ndarray) -> np.ndarray:
     return basis[:, np.abs(np.diag(triangle)) > 1e-6 * len(values) ** 0.5]
 
 
+def _left_by(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """What the orthonormal `basis` leaves of the standardised columns; about 0 in their gaps."""
+    absent, rest = np.isnan(values), standardised(values)[0]
+    for _ in range(3):
+        rest = np.where(absent, basis @ (basis.T @ rest), rest)
+    return rest - basis @ (basis.T @ rest)
+
+
 def acting_alone(
     panel: Panel, given: np.ndarray, outcome: np.ndarray, sets: np.ndarray | None, most: int
 ) -> np.ndarray:
@@ -64,11 +75,7 @@ def acting_alone(
     target = target - basis @ (basis.T @ target)
     links = [np.abs(target.astype(np.float32) @ standardised(panel.read(slab))[0]) for slab in panel.slabs()]
     likely = np.sort(np.argsort(-np.concatenate(links), kind="stable")[: _affordable(n)])
-    values = within_sets(panel.read(likely).astype(float), sets)
-    absent, rest = np.isnan(values), standardised(values)[0]
-    for _ in range(3):
-        rest = np.where(absent, basis @ (basis.T @ rest), rest)
-    rest -= basis @ (basis.T @ rest)
+    rest = _left_by(basis, within_sets(panel.read(likely).astype(float), sets))
     chosen: list[int] = []
     while len(chosen) < most:
         sizes = np.maximum((rest**2).sum(axis=0), 1e-6 * n)
@@ -80,3 +87,27 @@ def acting_alone(
         direction = rest[:, best] / sizes[best] ** 0.5
         target, rest = target - direction * (direction @ target), rest - np.outer(direction, direction @ rest)
     return np.sort(likely[chosen])
+
+
+def maybe_acting(
+    panel: Panel, given: np.ndarray, design: np.ndarray, outcome: np.ndarray, taken: np.ndarray, most: int
+) -> np.ndarray:
+    """The columns `taken`, and up to `most` in all whose links with treatment and outcome are large together.
+
+    The estimator admits columns by the same sum, and more strictly. Weak ones that it finds would otherwise have had
+    both links shrunk in their gaps.
+    """
+    (n, width), before, whole = panel.shape, basis_of(given), basis_of(given, design)
+    target = _left_by(whole, outcome[:, None])
+    probes = np.column_stack([target / np.linalg.norm(target).clip(1e-12), whole[:, before.shape[1] :]])
+    probes, before, links = probes.astype(np.float32), before.astype(np.float32), []
+    for slab in panel.slabs():
+        rest = _left_by(before, panel.read(slab))
+        links.append(np.square(probes.T @ rest) * (n - whole.shape[1]) / (rest**2).sum(axis=0).clip(1e-3 * n))
+    squares = np.hstack(links)
+    places = np.argsort(np.argsort(-squares[1:].sum(axis=0), kind="stable")) + 0.5
+    strength = squares[0] + special.ndtri(places / width / 2) ** 2
+    strength[taken] = np.inf
+    order = np.argsort(-strength, kind="stable")[:most]
+    ranks = np.arange(1, len(order) + 1)
+    return np.union1d(taken, order[: ranks[strength[order] >= -2 * np.log(IDLE_SHARE * ranks / width)].max(initial=0)])

@@ -2,7 +2,7 @@
 
 A mediator filled with its mean looks unrelated to the outcome in those rows, and its effect leaks into the direct
 effect. So values are drawn at random, given treatment and outcome. A *core* of columns is imputed by chained
-equations: every narrow piece, and those columns of a wide one that are tied to the outcome on their own. The other
+equations: every narrow piece, and those columns of a wide one that may act on the outcome on their own. The other
 columns are then drawn given the core and the leading components, a slab at a time.
 """
 
@@ -16,7 +16,7 @@ from mediencoder.cohort.matrix.cleaning import Cleaned
 from mediencoder.cohort.matrix.panel import Panel
 from mediencoder.cohort.matrix.pieces import NARROW
 from mediencoder.cohort.missing.chained import chained
-from mediencoder.cohort.missing.core import acting_alone, basis_of, components
+from mediencoder.cohort.missing.core import acting_alone, basis_of, components, maybe_acting
 from mediencoder.cohort.missing.known import Known
 from mediencoder.cohort.missing.wide import drawn
 from mediencoder.config.missing import Missing
@@ -25,7 +25,7 @@ from mediencoder.io.limits import check_memory
 COPIES = 5
 PIECE_SHARE, COLUMN_SHARE = 0.01, 0.05
 """By default there are `COPIES` once a piece, or a column of the core, lacks this share of its values."""
-ROWS_PER_PREDICTOR = 10
+ROWS_PER_PREDICTOR = 5
 """What every arm needs for a model of its own."""
 
 
@@ -51,6 +51,19 @@ def _core(parts: list[Cleaned], narrow: list[bool], known: Known) -> tuple[list[
         given, most = np.column_stack([fixed, _read(parts, core)]), min(NARROW, len(fixed) // 10)
         core[i] = np.union1d(core[i], acting_alone(parts[i].kept.panel, given, known.outcomes[:, 0], sets, most))
     return core, fixed
+
+
+def _widened(
+    parts: list[Cleaned], narrow: list[bool], core: list[np.ndarray], fixed: np.ndarray, known: Known
+) -> list[np.ndarray]:
+    """The core with the weak columns of each wide piece that has gaps."""
+    wide = [i for i, part in enumerate(parts) if not narrow[i] and part.absent.any()]
+    given, design = np.column_stack([fixed[:, : -known.design.shape[1]], _read(parts, core)]), known.design
+    most = min(2 * NARROW, len(fixed) // 6 // max(len(wide), 1))
+    return [
+        maybe_acting(part.kept.panel, given, design, known.outcomes[:, 0], index, most) if i in wide else index
+        for i, (part, index) in enumerate(zip(parts, core, strict=True))
+    ]
 
 
 def _matters(parts: list[Cleaned], core: list[np.ndarray], n: int) -> bool:
@@ -93,7 +106,9 @@ def impute(parts: list[Cleaned], known: Known, missing: Missing) -> list[list[Pa
         return [panels]
     rng, narrow, outcomes = np.random.default_rng(missing.seed), _narrow(panels), known.outcomes
     core, fixed = _core(parts, narrow, known)
-    count = missing.imputations or (COPIES if _matters(parts, core, len(fixed)) else 1)
+    if matters := _matters(parts, core, len(fixed)):
+        core = _widened(parts, narrow, core, fixed, known)
+    count = missing.imputations or (COPIES if matters else 1)
     starts = np.cumsum([0, *map(len, core)])
     categories = [
         start + group

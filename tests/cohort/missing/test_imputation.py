@@ -61,6 +61,20 @@ def test_imputing_leaks_no_effect_into_the_direct_one(from_arrays, width):
     np.testing.assert_allclose(np.mean(slopes, axis=0), [0.5, 1, 1, 1], atol=0.08)
 
 
+def test_imputing_keeps_most_of_an_effect_that_weak_columns_share(from_arrays):
+    rng, leaked = np.random.default_rng(0), []
+    for _ in range(6):
+        a, m = rng.random(500) < 0.5, rng.normal(size=(500, 600))
+        m[:, :12] += 0.3 * a[:, None]
+        y = 0.14 * m[:, :12].sum(axis=1) + rng.normal(size=500)
+        gappy = np.where(rng.random(m.shape) < 0.2, np.nan, m)
+        cohort = from_arrays({"max_share": 1}, covariates=None, treatment=a, outcome=y, mediators=gappy)
+        blocks = m[:, :12], cohort.mediators.columns(slice(12))
+        whole, filled = (np.linalg.lstsq(np.column_stack([a, b, np.ones(500)]), y, rcond=None)[0][0] for b in blocks)
+        leaked.append((filled - whole) / (12 * 0.3 * 0.14))
+    assert abs(np.mean(leaked)) < 0.15, "shrinking both links in a fifth of the cells would lose over a quarter"
+
+
 def test_imputing_writes_neither_treatment_nor_outcome_into_idle_columns(from_arrays):
     rng = np.random.default_rng(0)
     a, y, m = rng.random(200) < 0.5, rng.normal(size=200), rng.normal(size=(200, 5000))
