@@ -20,8 +20,8 @@ IDLE_SHARE = 0.3
 """The share of idle columns among those admitted: a false discovery rate."""
 CLEAR = 4.0
 """The z at which the columns below the threshold clearly carry an effect together, and are admitted too."""
-BORDERLINE = 1.8
-"""A column is borderline up to this multiple of the threshold."""
+BORDERLINE, NEARLY = 1.8, 3
+"""A column is borderline up to this multiple of the threshold, and down to one that this many idle columns pass."""
 MOST = 300
 SHORTLIST_CELLS = 2**24
 
@@ -106,11 +106,23 @@ def select(
     luck = special.chndtr(edge, 2, np.maximum(strength[chosen] - edge / 2, 0))
     absorbed = 1 + luck @ with_outcome[chosen] ** 2 * inflation / free
     variance = (1 + luck @ np.square(products[:, chosen]).mean(0) * inflation / free) * absorbed - 1
-    carried = products[:, (edge < strength) & (strength < BORDERLINE * edge)].sum(1)
-    chance = np.sqrt(width * (special.chdtrc(6, edge) - special.chdtrc(6, BORDERLINE * edge)) + 1e-12)
-    arm = np.abs(carried).argmax()
-    effect = carried[arm] * size * noise / sizes[arm] * np.sqrt(of_exposure / free)
-    return Selection(short[chosen], float(variance), (float(effect), float(carried[arm] / chance)))
+    # Chance is that of the ranks: a large step with the treatment makes a column no sign of fainter ones.
+    ranked = products * np.sqrt(treated[short] * of_exposure / np.square(z[1:, short]).sum(0).clip(1e-12))
+    arm, carried, clarity = _borderline(strength, products, ranked, edge, width)
+    effect = carried * size * noise / sizes[arm] * np.sqrt(of_exposure / free)
+    return Selection(short[chosen], float(variance), (float(effect), clarity))
+
+
+def _borderline(
+    strength: np.ndarray, products: np.ndarray, ranked: np.ndarray, edge: float, width: int
+) -> tuple[int, float, float]:
+    """For the arm in which the columns near the threshold `edge` carry most: their products' sum, and its z."""
+    low, high = min(edge, float(_threshold(NEARLY, width))), BORDERLINE * edge
+    near = (low < strength) & (strength < high)
+    carried = products[:, near].sum(1)
+    chance = np.sqrt(width * (special.chdtrc(6, low) - special.chdtrc(6, high)) + 1e-12)
+    arm = int(np.abs(carried).argmax())
+    return arm, float(carried[arm]), float(ranked[arm, near].sum() / chance)
 
 
 def _given_clear(

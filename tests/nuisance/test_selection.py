@@ -51,6 +51,13 @@ def test_many_weak_columns_are_admitted_together():
     assert (admitted < 60).mean() > 0.4
 
 
+def test_many_faint_columns_are_noticed_and_a_few_with_large_steps_are_not():
+    def z(*design):
+        return np.median([abs(selections(study_with(*design, q=2000, seed=k))[1].borderline[1]) for k in range(7)])
+
+    assert z(25, 0.25, 0.1) > 2 > z(2, 1.5, 0.12)
+
+
 def test_the_limit_and_the_switch_hold():
     cohort = study_with(10, 0.5, 0.6)
     assert len(selections(cohort, limit=4)[1].columns) == 4

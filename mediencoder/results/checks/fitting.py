@@ -10,7 +10,7 @@ from mediencoder.results.checks.seen import Evidence, group
 from mediencoder.text import interval, percent
 
 LEAST_RECOVERED = 0.8
-WEAK_Z, WEAK_SIZE = 2.5, 0.8
+WEAK_Z, WEAK_SIZE = 2.0, 1.2
 """Borderline columns are a sign of fainter ones when their effect has this z, and this many standard errors."""
 MOST_SEED_SPREAD = 0.3
 MOST_PULL = 0.5
@@ -36,8 +36,8 @@ def weak_columns(seen: Evidence) -> Iterator[Notice]:
                 fate, effect, cure = "still confound", "total", "Name known confounders under `exact`"
             yield Notice(
                 "weak_mediators" if k else "weak_confounders",
-                f"Much rests on columns of the {block} that were only just found, so fainter ones were probably "
-                f"missed, and those {fate}. The {effect} effect could then be anywhere from "
+                f"Much rests on columns of the {block} that were only just found or missed, so there are probably "
+                f"fainter ones, and those {fate}. The {effect} effect could then be anywhere from "
                 f"{interval(row['low'], row['high'])}. {cure}, or narrow the block by what was known beforehand.",
             )
 
