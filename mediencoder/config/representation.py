@@ -53,16 +53,16 @@ class Representation(Section):
     imavae_beta: NonNegativeFloat = 1.0
     """Weight of the evidence lower bound in `imavae`."""
     training: Training = Training(
-        learning_rate=0.05,
+        learning_rate=0.08,
         weight_decay=0,
         beta2=0.99,
         schedule="triangle",
         epochs=8,
-        steps_per_epoch=15,
+        steps_per_epoch=25,
         batch_size=256,
     )
     """How the autoencoders are optimised. After a search of shapes each λ gets 12% of the epochs, at a tenth of the
-    rate. Your own networks and modules get three times the epochs at each λ, at a fifth of the rate."""
+    rate. Your own networks and modules get twice the epochs at each λ, at an eighth of the rate."""
 
     @model_validator(mode="after")
     def _module_is_used(self) -> "Representation":

@@ -50,7 +50,7 @@ def _training(blocks: Blocks, stage: Representation) -> Training:
     if pretrains(blocks, stage):
         return plan.model_copy(update={"epochs": tuning, "learning_rate": plan.learning_rate / 10})
     # The full rate suits networks that start at a fit. Others, and wide ones above all, are thrown off by it.
-    return plan.model_copy(update={"epochs": 3 * plan.epochs, "learning_rate": plan.learning_rate / 5})
+    return plan.model_copy(update={"epochs": 2 * plan.epochs, "learning_rate": plan.learning_rate / 8})
 
 
 def encode_coupled(

@@ -45,6 +45,17 @@ def test_two_runs_give_the_result_of_one_and_the_second_trains_no_encoder(first,
     assert any(notice.code == "codes_reused" and "λ was chosen" in notice.message for notice in other.warnings)
 
 
+def test_two_runs_give_the_result_of_one_with_layers_and_imputations(tmp_path):
+    rng = np.random.default_rng(0)
+    gappy = np.where(rng.random(DATA["mediators"].shape) < 0.05, np.nan, DATA["mediators"])
+    layers = {"mediators": None, "layers": {"first": gappy, "second": gappy[:, ::-1] + rng.normal(size=gappy.shape)}}
+    settings = STAGE_1 | {"repeats": 1, "missing": {"imputations": 2}}
+    fit(layers, until="codes", output=tmp_path, **settings)
+    second, whole = fit(layers, codes=tmp_path, **settings), fit(layers, **settings)
+    pd.testing.assert_frame_equal(second.effects, whole.effects, check_exact=True)
+    pd.testing.assert_frame_equal(second.layers, whole.layers, check_exact=True)
+
+
 @pytest.mark.parametrize(
     ("changes", "settings", "message"),
     [
@@ -99,17 +110,17 @@ def test_a_subclass_is_searched_pruned_drawn_as_it_trains_and_resumed_from_the_s
     settings = {"representation": stage, "search": {"trials": 3, "pruner": Odd(), "storage": storage}}
     result = fit(output=tmp_path / "run", until="codes", repeats=1, **settings)
     assert result.trials["state"].tolist() == ["complete", "pruned", "complete"]
-    assert len(drawn) == 9 + 1 + 9, "a subclass gets three times the epochs"
+    assert len(drawn) == 6 + 1 + 6, "a subclass gets twice the epochs"
     assert (np.diff(drawn) > 0).all()
     events = EventAccumulator(str(tmp_path / "run/tensorboard/trial_00")).Reload()
     sizes = [point.value for point in events.Scalars("val/size")]
-    assert len(sizes) == 27
+    assert len(sizes) == 18
     assert sizes[-1] < 0.9 * sizes[0]
     study = optuna.load_study(study_name=None, storage=storage)
     assert [trial.value for trial in study.trials] == pytest.approx(result.trials["criterion"].tolist())
 
     again = fit(until="codes", repeats=1, **settings)
-    assert len(drawn) == 19 + 9, "only the best trial is trained again"
+    assert len(drawn) == 13 + 6, "only the best trial is trained again"
     pd.testing.assert_frame_equal(again.codes[0], result.codes[0])
 
 
