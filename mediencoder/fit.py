@@ -50,6 +50,11 @@ class FoldCodes:
     checkpoint: Tree | None = None
     """The coupled autoencoder's `arguments` and `state`, for the first split of a fit with a run folder."""
 
+    def warped(self, block: str) -> float:
+        """The share of a block's scores that its code holds through curves, unless each curve is in one dimension."""
+        free = any(decoder == "free" and chosen for _, decoder, _, _, chosen in self.shapes.get(block, ()))
+        return free * (self.variance_kept.get(f"{block}_recovered", 0.0) - self.variance_kept.get(block, 0.0))
+
 
 @dataclass(frozen=True)
 class SplitFit:

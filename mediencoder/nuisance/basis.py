@@ -13,6 +13,7 @@ SLOW = f"curves {BANDS[0]}"
 LEADING = 8
 """The features of a block, by relevance, that get more than slopes and the slowest curves."""
 KERNEL_CENTRES, KERNEL_COMPONENTS, BANDWIDTH = 150, 50, 0.6
+ROWS_PER_WARP = 5
 CONTINUOUS = 10
 """A feature with more distinct values than this gets curves."""
 CLIP = 4.0
@@ -98,6 +99,18 @@ def bumps(features: np.ndarray, relevance: np.ndarray, count: int) -> np.ndarray
     return without(
         np.vstack([kernel(part) @ root for part in np.array_split(points, len(points) // 8192 + 1)]), features
     )
+
+
+def warps(scores: np.ndarray, share: float) -> list[Term]:
+    """Kernel components of a block's scores, the more the larger the `share` of them that is curved in the code.
+
+    Where columns mix the factors nonlinearly, the code is a warped map of them. Treatment and outcome follow the same
+    warp, so it confounds even where it is too slight for the evidence to show. It is balanced as slopes are.
+    """
+    count = min(int(share * len(scores) / ROWS_PER_WARP), KERNEL_COMPONENTS)
+    if count < 1:
+        return []
+    return terms_of(("warps", bumps(standardised(scores), scores.var(0), count)), linear=True)
 
 
 def covariate_terms(

@@ -50,12 +50,19 @@ def blocks_of(
     sides: Sequence[Side],
     codes: Sequence[np.ndarray],
     singles: Sequence[Singles],
+    warped: Sequence[float],
     targets: np.ndarray,
     settings: Nuisance,
 ) -> list[list[Term]]:
-    """The terms of the covariates, and of each block of mediators. `targets` holds treatment and outcome."""
+    """The terms of the covariates, and of each block of mediators.
+
+    `warped` is each side's share for `basis.warps`, and `targets` holds treatment and outcome.
+    """
     # Beside a code, the scores that it was made from keep whatever is linear in more factors than it can hold.
     scores = [standardised(side.summary[:, : None if settings.scores and side.width else 0]) for side in sides]
     first, *rest = zip(codes, scores, (each.values for each in singles), strict=True)
     terms, angles = basis.covariate_terms(*first, targets, settings)
-    return [terms, *(basis.mediator_terms(*each, targets, angles, settings) for each in rest)]
+    blocks = [terms, *(basis.mediator_terms(*each, targets, angles, settings) for each in rest)]
+    for block, side, share, read in zip(blocks, sides, warped, scores, strict=True):
+        block += basis.warps(side.summary, share) if settings.products and read.size else []
+    return blocks

@@ -60,6 +60,11 @@ class Split:
                 code[fold.score] = own[fold.score] @ np.linalg.lstsq(own, basis.standardised(target), rcond=1e-6)[0]
         return codes
 
+    @property
+    def warped(self) -> list[float]:
+        """`FoldCodes.warped` of each side."""
+        return [layer[0].warped(s.name) for s, layer in zip(self.sides, (self.codes[0], *self.codes), strict=True)]
+
     @functools.cached_property
     def exact(self) -> np.ndarray:
         block = self.cohort.exact
@@ -79,7 +84,7 @@ def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
         singles = find_singles(split.sides, codes[0], cohort.exposure, rough, known, settings.columns)
         tick()
         targets = np.column_stack([cohort.exposure, np.nan_to_num(rough, nan=np.nanmean(rough))])
-        blocks = blocks_of(split.sides, codes, singles, targets, settings.nuisance)
+        blocks = blocks_of(split.sides, codes, singles, split.warped, targets, settings.nuisance)
         blocks[0] += basis.terms_of(*_subgroups(cohort), linear=True, varies=True)
         tick()
         outcomes = question.outcomes([term for block in blocks for term in block])

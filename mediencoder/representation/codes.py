@@ -191,7 +191,8 @@ def _train_unit(blocks: Blocks, criterion: Criterion, plan: Plan, starts: Starts
             best = min((i for i, one in enumerate(unit) if one.key == key), key=lambda i: results[i]["criterion"])
             codes, fold = coded[best].codes, unit[best].fold
             kept: dict[str, float] = {}
-            for side in blocks.sides if key[0] == 0 else ():  # only the first split's are reported
+            # The first split's are reported, and stage 2 reads those of a code whose shape was searched.
+            for side in blocks.sides if key[0] == 0 or start else ():
                 kept |= shares_kept(side, codes[side.name], fold, start.get(side.name, {}).get("reference"))
             results[best]["codes"] = {
                 "covariate_code": codes["covariates"],
