@@ -52,7 +52,7 @@ class FoldCodes:
 
     def warped(self, block: str) -> float:
         """The share of a block's scores that its code holds through curves, unless each curve is in one dimension."""
-        free = any(decoder == "free" and chosen for _, decoder, _, _, chosen in self.shapes.get(block, ()))
+        free = chosen_shapes(self.shapes).get(f"{block[:-1]}_decoding") == "free"
         return free * (self.variance_kept.get(f"{block}_recovered", 0.0) - self.variance_kept.get(block, 0.0))
 
 

@@ -64,5 +64,6 @@ def blocks_of(
     terms, angles = basis.covariate_terms(*first, targets, settings)
     blocks = [terms, *(basis.mediator_terms(*each, targets, angles, settings) for each in rest)]
     for block, side, share, read in zip(blocks, sides, warped, scores, strict=True):
-        block += basis.warps(side.summary, share) if settings.products and read.size else []
+        if settings.products and read.size:
+            block += basis.warps(side.summary, share)
     return blocks

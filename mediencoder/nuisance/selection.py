@@ -12,6 +12,7 @@ from scipy import special
 from scipy.stats import rankdata
 
 from mediencoder.cohort.dependence import design_effect
+from mediencoder.cohort.discoveries import discoveries, threshold
 from mediencoder.config.estimator import Columns
 from mediencoder.nuisance.rows import Rows
 from mediencoder.representation.slabs import Standardised
@@ -43,11 +44,6 @@ def _orthonormal(values: np.ndarray) -> np.ndarray:
     energy, axes = np.linalg.eigh(values.T @ values)
     real = energy > 1e-8 * len(values)
     return values @ (axes[:, real] / np.sqrt(energy[real]))
-
-
-def _threshold(idle: np.ndarray | float, width: int) -> np.ndarray:
-    """The sum of two squared z that so many idle columns pass."""
-    return -2 * np.log(np.minimum(idle / width, 1))
 
 
 def select(
@@ -98,7 +94,7 @@ def select(
     strength, products = with_outcome**2 + treated[short], with_outcome * z[1:, short] / of_exposure**0.5
     order = np.argsort(-strength, kind="stable")[:most]
     admitted, edge = _admitted(strength[order], products[:, order], width) if settings.diffuse else (0, np.inf)
-    edge = min(edge, float(_threshold(IDLE_SHARE * (len(clear) + 1), width)))
+    edge = min(edge, float(threshold(IDLE_SHARE * (len(clear) + 1), width)))
     chosen = np.array([*dict.fromkeys([*order[:admitted], *clear])], int)[:most]
     chosen = chosen[np.argsort(-strength[chosen], kind="stable")]
 
@@ -117,7 +113,7 @@ def _borderline(
     strength: np.ndarray, products: np.ndarray, ranked: np.ndarray, edge: float, width: int
 ) -> tuple[int, float, float]:
     """For the arm in which the columns near the threshold `edge` carry most: their products' sum, and its z."""
-    low, high = min(edge, float(_threshold(NEARLY, width))), BORDERLINE * edge
+    low, high = min(edge, float(threshold(NEARLY, width))), BORDERLINE * edge
     near = (low < strength) & (strength < high)
     carried = products[:, near].sum(1)
     chance = np.sqrt(width * (special.chdtrc(6, low) - special.chdtrc(6, high)) + 1e-12)
@@ -141,7 +137,7 @@ def _given_clear(
         z = links / np.sqrt(np.where(energy > 1e-3 * free, energy, np.inf)) / noise
         strength = z**2 + np.minimum(treated, z**2)
         best = int(strength.argmax())
-        if len(clear) == most or strength[best] <= _threshold(IDLE_SHARE * (len(clear) + 1), width):
+        if len(clear) == most or strength[best] <= threshold(IDLE_SHARE * (len(clear) + 1), width):
             break
         step = (columns[:, best] @ columns - steps[:, best] @ steps) / np.sqrt(energy[best])
         gain = links[best] / np.sqrt(energy[best])
@@ -155,11 +151,10 @@ def _given_clear(
 
 def _admitted(strength: np.ndarray, products: np.ndarray, width: int) -> tuple[int, float]:
     """How many columns of a falling `strength` are admitted, and the threshold that this amounts to."""
-    ranks = np.arange(1, len(strength) + 1)
-    count = int(ranks[strength >= _threshold(IDLE_SHARE * ranks, width)].max(initial=0))
+    count = discoveries(strength, IDLE_SHARE, width)
     rest = products[:, count:]
     carried, chance = np.abs(rest.cumsum(1)), np.sqrt(np.square(rest).cumsum(1))
     if (carried > CLEAR * chance).any():
         count += int((carried - chance).max(0).argmax()) + 1
         return count, float(strength[count - 1])
-    return count, float(_threshold(IDLE_SHARE * (count + 1), width))
+    return count, float(threshold(IDLE_SHARE * (count + 1), width))

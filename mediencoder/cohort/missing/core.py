@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from mediencoder.cohort.discoveries import discoveries
 from mediencoder.cohort.matrix.cleaning import column_means
 from mediencoder.cohort.matrix.panel import Panel, spaced
 from mediencoder.cohort.matrix.within import within_sets
@@ -109,5 +110,4 @@ def maybe_acting(
     strength = squares[0] + special.ndtri(places / width / 2) ** 2
     strength[taken] = np.inf
     order = np.argsort(-strength, kind="stable")[:most]
-    ranks = np.arange(1, len(order) + 1)
-    return np.union1d(taken, order[: ranks[strength[order] >= -2 * np.log(IDLE_SHARE * ranks / width)].max(initial=0)])
+    return np.union1d(taken, order[: discoveries(strength[order], IDLE_SHARE, width)])
