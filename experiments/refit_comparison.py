@@ -16,7 +16,7 @@ import pandas as pd
 
 from mediencoder import pipeline
 from mediencoder.config.loading import read_yaml
-from mediencoder.fit import SplitFit
+from mediencoder.fitted.fit import SplitFit
 from mediencoder.inference.effects import effects_table
 from mediencoder.inference.records import pairs_of
 from mediencoder.simulation.designs import simulate

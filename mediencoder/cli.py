@@ -10,8 +10,8 @@ from typing import NoReturn
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.caller import collector_paused, owning_the_process
 from mediencoder.execution.signals import exiting_on_signals
-from mediencoder.text import printable, printable_lines
 from mediencoder.version import __version__
+from mediencoder.wording.text import printable, printable_lines
 
 _RESUME = "Run the same command again to resume."
 _ON_A_CONFIG = {

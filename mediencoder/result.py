@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from mediencoder.execution.caller import caller_undisturbed
+from mediencoder.findings.findings import Findings
+from mediencoder.findings.stage_one import Codes
+from mediencoder.findings.store import read_findings
 from mediencoder.report.summary import notebook_html, summary
-from mediencoder.results.findings import Findings
-from mediencoder.results.stage_one import Codes
-from mediencoder.results.store import read_findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,7 +14,7 @@ from mediencoder.cohort.roles.column import Column
 from mediencoder.errors import InputError
 from mediencoder.io.cells import Notation
 from mediencoder.io.table import Table, as_ids, from_array, from_frame
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 _PANDAS = (pd.DataFrame, pd.Series)
 

@@ -5,8 +5,8 @@ import textwrap
 import numpy as np
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort, FollowUp
-from mediencoder.phrases import counted
-from mediencoder.text import printable
+from mediencoder.wording.phrases import counted
+from mediencoder.wording.text import printable
 
 
 def _section(title: str, entries: dict[str, str]) -> list[str]:

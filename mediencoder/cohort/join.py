@@ -18,7 +18,7 @@ from mediencoder.config.files import Source
 from mediencoder.errors import InputError, Notice
 from mediencoder.io.formats import read_lines, read_table
 from mediencoder.io.table import Table, as_ids
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 _SEVERAL_ROWS = (
     "Keep one row a subject, or give each row its own id and name the subject under `clusters` (repeated visits) or "

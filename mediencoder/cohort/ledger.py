@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mediencoder.errors import InputError, Notice
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 
 @dataclass

@@ -18,7 +18,7 @@ from mediencoder.config.files import Source, as_listed
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
 from mediencoder.io.cells import level_key
-from mediencoder.text import printable
+from mediencoder.wording.text import printable
 
 
 def _check_roles(files: Files, inputs: Roles) -> None:

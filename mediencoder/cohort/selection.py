@@ -22,7 +22,7 @@ from mediencoder.cohort.roles.treatment import check_arms, read_arms
 from mediencoder.config.data import Treatment
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 _MISSING_CURE = "Fill them in, or set `missing: impute` or `missing: drop`."
 

@@ -16,7 +16,7 @@ from mediencoder.config.data import Data
 from mediencoder.config.files import Reading, Source
 from mediencoder.errors import InputError
 from mediencoder.io.formats import read_table
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 
 class Files:

@@ -116,7 +116,7 @@ class Calibration(Section):
     """The weights in the scores."""
 
     enabled: bool = True
-    """Solve for weights that balance what the outcome might follow. Without it they come from the propensities."""
+    """Another way to set `estimator`: false is `one_step`, with the ridge regressions as its nuisance functions."""
     penalty: PositiveFloat = 3.0
     """The largest ridge penalty on a linear feature, in subjects; larger balances less exactly."""
     tempering: NonNegativeFloat | None = None

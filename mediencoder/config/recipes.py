@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import ValidationError
+
+from mediencoder.config.estimator import Calibration
 from mediencoder.config.settings import Settings
 
 
@@ -32,6 +35,7 @@ _PUBLISHED_TRAINING = {
 RECIPES: dict[str, dict[str, Any]] = {
     "default": {},
     "paper": {
+        "estimator": "one_step",
         "folds": {"scheme": "rotation"},
         "repeats": {"least": 1, "most": 1},
         "spectral": {"enabled": False},
@@ -90,4 +94,19 @@ def with_recipe(values: Mapping[str, Any]) -> dict[str, Any]:
     defaults, stage = Settings().model_dump(), values.get("representation")
     if isinstance(stage, Mapping) and (stage.get("custom") is not None or stage.get("method") == "imavae"):
         defaults["folds"]["scheme"] = "pooled"  # these read the outcome, so each fold needs a stage 1 of its own
-    return merged(merged(defaults, recipe), values)
+    usual = merged(defaults, recipe)
+    return _with_estimator(merged(usual, values), usual, values)
+
+
+def _with_estimator(whole: dict[str, Any], usual: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """`estimator` and `calibration.enabled` say the same, so the one that departs from the recipe sets the other."""
+    if not all(isinstance(whole[section], Mapping) for section in ("calibration", "nuisance")):
+        return whole
+    if whole["estimator"] != usual["estimator"]:
+        balancing = whole["estimator"] == "balancing"
+        nuisance = {} if "linear" in given.get("nuisance", {}) else {"linear": balancing}
+        return merged(whole, {"calibration": {"enabled": balancing}, "nuisance": nuisance})
+    try:
+        return whole | {"estimator": "balancing" if Calibration(**whole["calibration"]).enabled else "one_step"}
+    except (ValidationError, TypeError):
+        return whole  # validating the whole says what is wrong

@@ -29,7 +29,7 @@ class Representation(Section):
     """Width of the mediator code, likewise."""
     decoding: Literal["additive", "free", "perceptron"] | None = None
     """The built-in decoder of principal scores: a sum of curves in single dimensions, or any smooth function; by
-    default the better. `perceptron` mirrors the encoder, and trains from the start with no search of shapes."""
+    default the better. `perceptron` mirrors the encoder, and trains from the start with no search of architectures."""
     hidden: tuple[PositiveInt, ...] = (32,)
     """Hidden widths of the built-in encoders; `perceptron` decoders take the reverse."""
     activation: Activation = "silu"
@@ -61,8 +61,8 @@ class Representation(Section):
         steps_per_epoch=25,
         batch_size=256,
     )
-    """How the autoencoders are optimised. After a search of shapes each λ gets 12% of the epochs, at a tenth of the
-    rate. Your own networks and modules get twice the epochs at each λ, at an eighth of the rate."""
+    """How the autoencoders are optimised. After a search of architectures each λ gets 12% of the epochs, at a
+    tenth of the rate. Your own networks and modules get twice the epochs at each λ, at an eighth of the rate."""
 
     @model_validator(mode="after")
     def _module_is_used(self) -> "Representation":

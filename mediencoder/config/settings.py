@@ -27,6 +27,8 @@ class Settings(Section):
 
     recipe: Literal["default", "paper"] = "default"
     """The set of values to start from; any other key overrides it."""
+    estimator: Literal["balancing", "one_step"] = "balancing"
+    """Stage 2: ridge regressions with balancing weights, or the paper's cross-fitted networks and propensities."""
     seed: NonNegativeInt = 0
     """Seed of every random choice."""
     workers: PositiveInt | None = None
@@ -62,11 +64,6 @@ class Settings(Section):
     calibration: Calibration = Calibration()
     trainer: Trainer = Trainer()
     bootstrap: Bootstrap = Bootstrap()
-
-    @property
-    def ridges(self) -> bool:
-        """Whether stage 2 fits ridge regressions, for their predictions or for their weights."""
-        return self.nuisance.linear or self.calibration.enabled
 
     @model_validator(mode="after")
     def _agree(self) -> "Settings":

@@ -11,10 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
+from mediencoder.config.constants import COMMON, RARE
 from mediencoder.inference.records import Predictions, Scored
-
-RARE, COMMON = 0.1, 0.2
-"""The floor holds in full when the rarer value has at most the first share of the sample, and fades by the second."""
 
 
 def with_shortfall(cohort: Cohort, scored: Scored, predictions: Predictions) -> Scored:
@@ -25,20 +23,20 @@ def with_shortfall(cohort: Cohort, scored: Scored, predictions: Predictions) -> 
     risk = np.nan_to_num(cohort.outcome - predictions.residuals[:, 1]).clip(0, 1)
     seen, expected = np.nan_to_num(cohort.outcome - risk) ** 2, cohort.observed * risk * (1 - risk)
     # Matching the totals allows for sampling that favours events, and for risks that are too high or low overall.
-    mass = cohort.row_weights**2
-    return replace(scored, shortfall=rarity * (expected * (mass @ seen) / max(mass @ expected, 1e-12) - seen))
+    squares = cohort.row_weights**2
+    return replace(scored, shortfall=rarity * (expected * (squares @ seen) / max(squares @ expected, 1e-12) - seen))
 
 
 def unseen_covariance(splits: Sequence[Scored], weights: np.ndarray) -> np.ndarray:
-    """What the shortfall and `luck` add to the covariance of the scores' means under `weights`."""
+    """What the shortfall and the post-selection variance add to the covariance of the scores' means under `weights`."""
     gap = np.zeros((splits[0].scores.shape[1],) * 2)
-    luck = gap.copy()
+    selection = gap.copy()
     for split in splits:
-        if split.luck.size:
-            luck += split.luck.T @ split.luck / len(splits)
+        if split.selection.size:
+            selection += split.selection.T @ split.selection / len(splits)
         if split.shortfall is not None:
             cross = split.weights.cross
             reach = (cross[:, :1] + (cross - cross[:, :1]) / split.unit) * (weights / weights.sum())[:, None]
             gap += (reach * split.shortfall[:, None]).T @ reach / len(splits)
     sizes, axes = np.linalg.eigh(np.nan_to_num(gap))
-    return axes * sizes.clip(0) @ axes.T + luck
+    return axes * sizes.clip(0) @ axes.T + selection

@@ -17,7 +17,7 @@ def pairs_of(arms: int) -> list[tuple[int, int]]:
 
 @dataclass(frozen=True)
 class Predictions:
-    """Each subject's nuisance values, from models that never saw the subject."""
+    """Each subject's nuisance values: cross-fitted, or a ridge's with the subject's own residual left out."""
 
     propensity: np.ndarray
     """π, clipped: (n, arms)."""
@@ -57,8 +57,9 @@ class Scored:
     """The weights used, after any calibration."""
     shortfall: np.ndarray | None = None
     """For a rare outcome, each subject's expected squared residual less the one seen: (n,)."""
-    luck: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    """Independent errors that no subject's score shows, each a row of standard deviations: (errors, pairs)."""
+    selection: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    """The post-selection variance, which no subject's score shows: independent errors, each a row of standard
+    deviations, (errors, pairs)."""
     balanced: bool = False
     """Whether the estimate is the outcome times `weights.cross`, which then give the degrees of freedom."""
     unit: float = 1.0

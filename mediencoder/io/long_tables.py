@@ -11,7 +11,7 @@ from mediencoder.errors import InputError, Notice
 from mediencoder.io.limits import check_memory
 from mediencoder.io.request import Request
 from mediencoder.io.table import Table, as_ids
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 # Each tool's columns of ids, features and values, with the other names that they may have.
 _LAYOUTS = {

@@ -15,7 +15,7 @@ import pyarrow as pa
 from mediencoder.errors import InputError, Notice
 from mediencoder.io.cells import Notation, as_id, spelled, tidy
 from mediencoder.io.limits import check_memory, check_shape
-from mediencoder.phrases import counted, nearest, some
+from mediencoder.wording.phrases import counted, nearest, some
 
 
 def _loose(name: str) -> str:

@@ -4,8 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-RIDGE = 0.002
-"""The closed-form fit's penalty, per row."""
+from mediencoder.config.constants import DECODER_PENALTY
 
 
 def smooth_steps(width: int, units: int, additive: bool, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -31,7 +30,7 @@ def solve_decoder(
     centre, level = basis.mean(0, keepdims=True), target.mean(0, keepdims=True)
     basis, target = basis - centre, target - level
     gram = (basis.T @ basis).astype(float)
-    inverse = np.linalg.inv(gram + RIDGE * len(code) * np.eye(len(gram)))
+    inverse = np.linalg.inv(gram + DECODER_PENALTY * len(code) * np.eye(len(gram)))
     weight = (inverse @ (basis.T @ target)).astype(np.float32)
     error = float(np.square(basis @ weight - target).sum(dtype=float) / len(code))
     return steps | {"weight": weight, "bias": level - centre @ weight}, error, float((inverse * gram).sum())

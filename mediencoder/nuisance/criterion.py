@@ -5,13 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
+from mediencoder.config.constants import BANDS
 from mediencoder.config.settings import Settings
-from mediencoder.nuisance import basis
-from mediencoder.nuisance.design_matrix import DesignMatrix, World
+from mediencoder.features.bases import angles, cosines
+from mediencoder.features.design_matrix import DesignMatrix
+from mediencoder.features.terms import standardised, terms_of
 from mediencoder.nuisance.learner import Learner
 from mediencoder.nuisance.ridge import Ridge
-from mediencoder.nuisance.rows import Rows
 from mediencoder.nuisance.task import Kind, Task
+from mediencoder.questions.question import World
+from mediencoder.questions.rows import Rows
 from mediencoder.training.fold_data import Member
 
 
@@ -33,7 +36,7 @@ def treated_outcome_error(
     def ridge(task: Task, held: np.ndarray) -> np.ndarray:
         rows, fit = np.concatenate([task.rows, held]), np.zeros(cohort.n)
         code, none = task.inputs[rows], np.empty((len(rows), 0))
-        terms = basis.terms_of(("code", code), ("curves", basis.curves(basis.angles(code), basis.BANDS[0])))
+        terms = terms_of(("code", code), ("cosines", cosines(angles(code), BANDS[0])))
         learned_from = Rows(cohort.row_weights[rows] * (np.arange(len(rows)) < len(task.rows)))
         design, target = DesignMatrix([terms], World(none, none), learned_from), cohort.outcome[rows]
         fit[rows] = Ridge(design, design.depth == 0, target, settings.calibration).fit(target).fitted
@@ -43,7 +46,7 @@ def treated_outcome_error(
         Task(
             f"the λ criterion for {member.name}",
             kind,
-            basis.standardised(code, member.train),
+            standardised(code, member.train),
             cohort.outcome,
             among_treated(member.train),
             (*member.seed, 1),

@@ -1,15 +1,13 @@
-"""Hazards in discrete time, proportional within strata, under penalties by the evidence."""
+"""Hazards in discrete time, proportional within strata, under empirical Bayes penalties."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from mediencoder.nuisance import evidence
-from mediencoder.nuisance.basis import Term
-
-NEWTON_STEPS = 4
-LINK_LIMIT = 4.0
+from mediencoder.config.constants import LINK_LIMIT, NEWTON_STEPS
+from mediencoder.features.terms import Term
+from mediencoder.nuisance import empirical_bayes
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,9 @@ def fit_hazard(
             scaled, surprise = features * np.sqrt(expected)[:, None], weights * ended - expected
             gram = scaled.T @ scaled
             moments = gram @ slopes + surprise @ features
-            root = evidence.inverse_root(gram, evidence.penalties(gram, moments, groups, None, len(strata)))
+            root = empirical_bayes.inverse_root(
+                gram, empirical_bayes.penalties(gram, moments, groups, None, len(strata))
+            )
             step = root @ (root.T @ moments) - slopes
             slopes += step / max(np.std(features @ step), 1)  # a step from far away can overshoot
         spread = np.square(features @ root).sum(1)

@@ -13,8 +13,8 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import hold_out
 from mediencoder.config.settings import Settings
 from mediencoder.errors import FitError
-from mediencoder.nuisance.estimators import estimator_fit, estimator_for
 from mediencoder.nuisance.networks import NuisanceNetwork, OutcomeNetwork, PropensityNetwork
+from mediencoder.nuisance.scikit_learn import estimator_fit, estimator_for
 from mediencoder.nuisance.task import Kind, Task
 from mediencoder.training.board import Board
 from mediencoder.training.fold_data import FoldData, Member

@@ -1,6 +1,6 @@
 """A risk's own linear index as a feature, in place of a link function.
 
-A risk bends along its index, and a treatment scales it. That is one direction among many, so the evidence for the
+A risk bends along its index, and a treatment scales it. That is one direction among many, so the likelihood of the
 blocks as a whole would miss it, and the arms would share slopes that they don't have.
 """
 
@@ -9,11 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from mediencoder.config.constants import CLIP
 from mediencoder.config.estimator import Calibration
-from mediencoder.nuisance.basis import CLIP, Term, standardised, terms_of
-from mediencoder.nuisance.design_matrix import DesignMatrix, World
+from mediencoder.features.design_matrix import DesignMatrix
+from mediencoder.features.terms import Term, standardised, terms_of
 from mediencoder.nuisance.ridge import Ridge
-from mediencoder.nuisance.rows import Rows
+from mediencoder.questions.question import World
+from mediencoder.questions.rows import Rows
 
 
 def with_indexes(blocks: Sequence[Sequence[Term]], seen: World, rows: Rows, outcome: np.ndarray) -> list[list[Term]]:
@@ -24,7 +26,7 @@ def with_indexes(blocks: Sequence[Sequence[Term]], seen: World, rows: Rows, outc
     for depth, block in enumerate(blocks[1:], 1):
         slopes = Ridge(design, design.depth <= depth, outcome, Calibration()).fit(outcome).coefficients
         index = standardised(values @ slopes[~design.reads_treatment[design.groups], None])
-        # Shared, the index would take the evidence from the curves at no cost, as it was fitted already.
+        # Shared, the index would take the likelihood from the cosines at no cost, as it was fitted already.
         scaling = [replace(term, shared=False) for term in terms_of(("index", index), varies=True)]
         extended.append(
             [

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 
-def chances(indexes: np.ndarray, treatment: np.ndarray, weights: np.ndarray, clip: float) -> np.ndarray:
+def propensities(indexes: np.ndarray, treatment: np.ndarray, weights: np.ndarray, clip: float) -> np.ndarray:
     """Each arm's chance, (n, arms), from an index for each arm but the reference that rises with it, (n, arms − 1).
 
     Least squares finds the same direction as discriminant analysis, so only its scale and level are left to fit.

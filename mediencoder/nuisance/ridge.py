@@ -1,15 +1,16 @@
-"""Ridge regression that knows what it fitted: its residuals are left out exactly, and its weights are explicit."""
+"""Ridge regression that knows what it fitted, so that its residuals can be left out exactly."""
 
 import functools
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mediencoder.cohort.dependence import design_effect
 from mediencoder.config.estimator import Calibration
-from mediencoder.nuisance import evidence
-from mediencoder.nuisance.design_matrix import ROWS_AT_ONCE, DesignMatrix, World
+from mediencoder.features.design_matrix import DesignMatrix
+from mediencoder.nuisance import empirical_bayes
+from mediencoder.questions.question import World
+from mediencoder.questions.rows import ROWS_AT_ONCE
 
 
 class Regression(NamedTuple):
@@ -29,53 +30,32 @@ class Regression(NamedTuple):
         return self.fitted + self.design.change(world, self.coefficients)
 
 
-class Balance(NamedTuple):
-    """Masses on the subjects, which add up to the mass that was asked for."""
-
-    correcting: np.ndarray
-    """What multiplies a regression's residual, to undo its shrinkage."""
-    whole: np.ndarray
-    """What the target is multiplied by in all: through the regression, and through that correction."""
-
-
 class Ridge:
-    """The groups of `design` that `reads` marks, under the penalties that the evidence in `target` gives them.
+    """The groups of `design` that `reads` marks, under the empirical Bayes penalties of `target`."""
 
-    `trained` finds the same penalties another way, given the centred target and the design effect.
-    """
-
-    def __init__(
-        self,
-        design: DesignMatrix,
-        reads: np.ndarray,
-        target: np.ndarray,
-        settings: Calibration,
-        trained: Callable[["Ridge", np.ndarray, float], np.ndarray] | None = None,
-    ) -> None:
+    def __init__(self, design: DesignMatrix, reads: np.ndarray, target: np.ndarray, settings: Calibration) -> None:
         self.design, self.rows, self.settings = design, design.rows, settings
         self.columns = np.flatnonzero(reads[design.groups])
         self.gram, self.groups = design.gram[np.ix_(self.columns, self.columns)], design.groups[self.columns]
         centred, weights = self._centred(target), self.rows.weights
         some = design.values[:, self.columns[:: len(self.columns) // 30 + 1]]
         inflation = design_effect(some, centred, weights, self.rows.clusters)
-        if trained:
-            penalties = trained(self, centred, inflation)
-        else:
-            moments, total = self._totals(weights * centred), weights @ centred**2
-            penalties = evidence.penalties(self.gram, moments, self.groups, total, weights.sum(), inflation)
-        penalties = evidence.cautious(self.gram, penalties, self.groups)
+        moments, total = self._totals(weights * centred), weights @ centred**2
+        penalties = empirical_bayes.penalties(self.gram, moments, self.groups, total, weights.sum(), inflation)
+        penalties = empirical_bayes.cautious(self.gram, penalties, self.groups)
         most = settings.penalty / np.bincount(self.groups)[self.groups]
         self.penalties = np.where(design.linear[self.groups], penalties.clip(max=most), penalties)
-        self.root = evidence.inverse_root(self.gram, self.penalties)
+        self.root = empirical_bayes.inverse_root(self.gram, self.penalties)
 
     def _centred(self, target: np.ndarray) -> np.ndarray:
         known = np.where(self.rows.weights > 0, target, 0.0)
         return known - self.rows.means(known)
 
-    def _totals(self, mass: np.ndarray) -> np.ndarray:
-        return (mass @ self.design.values)[self.columns]
+    def _totals(self, amounts: np.ndarray) -> np.ndarray:
+        return (amounts @ self.design.values)[self.columns]
 
-    def _padded(self, coefficients: np.ndarray) -> np.ndarray:
+    def padded(self, coefficients: np.ndarray) -> np.ndarray:
+        """One for each column of the design, with 0 for those that this regression doesn't read."""
         padded = np.zeros(len(self.design.groups))
         padded[self.columns] = coefficients
         return padded
@@ -83,42 +63,23 @@ class Ridge:
     def fit(self, target: np.ndarray) -> Regression:
         """The regression of any target, (n,), under the same penalties."""
         used, centred = self.rows.weights > 0, self._centred(target)
-        coefficients = self._padded(self.root @ (self.root.T @ self._totals(self.rows.weights * centred)))
+        coefficients = self.padded(self.root @ (self.root.T @ self._totals(self.rows.weights * centred)))
         explained = self.design.values @ coefficients
         residual = (centred - explained) * used
         fitted = np.where(used, target, 0.0) - centred + explained
         return Regression(self.design, coefficients, fitted, residual, self._left_out(residual))
 
-    def balance(self, world: World, mass: np.ndarray) -> Balance:
-        """Masses on the subjects as they are, that stand for `mass` on the subjects in `world`."""
-        return self.balances([world], mass)[0]
+    def representers(self, functionals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Weights on the subjects for each linear functional of the coefficients, given as (count, design columns).
 
-    def balances(self, worlds: Sequence[World], mass: np.ndarray) -> list[Balance]:
-        """The `balance` of each world, from two passes over the design for them all."""
-        gap = self.design.totals(worlds, mass)[:, self.columns].T
+        The first give the functional of the ridge fit, and the second correct that once for its shrinkage.
+        """
+        gap = functionals[:, self.columns].T
         first = self.root @ (self.root.T @ gap)
         second = first + self.root @ (self.root.T @ (gap - self.gram @ first))
-        masses = np.array([self._padded(tilt) for tilt in (*first.T, *second.T)]) @ self.design.values.T
-        masses *= self.rows.weights
-        masses += self.rows.spread(mass)
-        return list(map(Balance, masses[: len(worlds)], masses[len(worlds) :]))
-
-    def pull(self, fit: Regression, world: World, mass: np.ndarray, balance: Balance) -> np.ndarray:
-        """Each subject's part of the bias that sampling weights leave in the total of `mass` in `world`, reversed.
-
-        A heavy subject draws the fit toward itself more than a light one, which matters where the weights follow the
-        outcome, as in a case–control study. This is the jackknife's correction, less that of the lightest weight,
-        whose mean is 0 whatever the outcome.
-        """
-        weights, excess = self.rows.weights, 1 - self.rows.weights.min() / self.rows.weights
-        if not excess.any():
-            return excess
-        inverse, elsewhere = np.zeros(self.design.gram.shape), np.empty(len(weights))
-        inverse[np.ix_(self.columns, self.columns)] = self.root @ self.root.T
-        for rows in (slice(at, at + ROWS_AT_ONCE) for at in range(0, len(weights), ROWS_AT_ONCE)):
-            elsewhere[rows] = self.design.own_change(world, self.design.values[rows] @ inverse, rows)
-        own = (balance.correcting - mass) * (fit.held_out - fit.residual)
-        return excess * (own - mass * weights * elsewhere * fit.held_out)
+        weights = np.array([self.padded(tilt) for tilt in (*first.T, *second.T)]) @ self.design.values.T
+        weights *= self.rows.weights
+        return weights[: len(functionals)], weights[len(functionals) :]
 
     def _reach(self, index: np.ndarray | slice) -> np.ndarray:
         """Rows B of which the hat matrix is B·Bᵀ."""

@@ -4,9 +4,8 @@ import numpy as np
 from scipy.linalg import helmert
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.nuisance.design_matrix import World
-from mediencoder.nuisance.rows import Rows
-from mediencoder.questions.question import Outcomes, Question, Treatments
+from mediencoder.questions.question import Outcomes, Question, Treatments, World
+from mediencoder.questions.rows import Rows
 
 
 def ask(cohort: Cohort) -> Question:

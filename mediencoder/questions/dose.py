@@ -11,18 +11,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.nuisance.basis import CONTINUOUS
-from mediencoder.nuisance.design_matrix import World
-from mediencoder.questions.question import Question, Treatments
+from mediencoder.config.constants import CONTINUOUS, HEAP, KNOTS
+from mediencoder.questions.question import Question, Treatments, World
 
-KNOTS = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)
-"""Quantiles of the doses."""
-HEAP = 0.1
-"""A dose that this share of subjects have, such as 0, may have a level of its own. It is no part of the slope."""
 GRID = 21
 
 
-def _bends(dose: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
+def _spline_basis(dose: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
     """Natural splines beyond a line, or their derivatives, scaled so that one penalty weighs their roughness."""
     # A heap, such as that at 0, would otherwise draw most of the knots to itself.
     values, counts = np.unique(dose, return_counts=True)
@@ -43,11 +38,11 @@ def _bends(dose: np.ndarray) -> Callable[[np.ndarray, int], np.ndarray]:
     size = np.sqrt((seen - np.outer(dose, line)).var(0).sum())
     heaps = values[counts > HEAP * len(dose)] if len(values) > CONTINUOUS else values[:0]
 
-    def bends(at: np.ndarray, order: int) -> np.ndarray:
+    def splines(at: np.ndarray, order: int) -> np.ndarray:
         smooth = (natural(at, order) @ axes - (line if order else np.outer(at, line))) / size
         return np.hstack([smooth, (at[:, None] == heaps) * (1 - order)])
 
-    return bends
+    return splines
 
 
 def amend(question: Question, cohort: Cohort) -> Question:
@@ -55,10 +50,10 @@ def amend(question: Question, cohort: Cohort) -> Question:
     if cohort.dose is None:
         return question
     values, shift, dose = cohort.dose.values, cohort.dose.shift, cohort.exposure[:, 0]
-    bends, spread = _bends(dose), float(values.std())
+    splines, spread = _spline_basis(dose), float(values.std())
 
     def world(at: np.ndarray) -> World:
-        return World(at[:, None], bends(at, 0))
+        return World(at[:, None], splines(at, 0))
 
     def grid() -> list[tuple[float, World]]:
         low, high = np.quantile(values, [0.025, 0.975])
@@ -67,7 +62,7 @@ def amend(question: Question, cohort: Cohort) -> Question:
 
     seen = world(dose)
     if shift is None:
-        treatments = Treatments(seen, [seen, World(seen.main + 1, seen.bends + bends(dose, 1))], spread, 1 / spread)
+        treatments = Treatments(seen, [seen, World(seen.main + 1, seen.splines + splines(dose, 1))], spread, 1 / spread)
     else:
         treatments = Treatments(seen, [seen, world(dose + shift / spread)], step=shift / spread)
     return replace(question, treatments=replace(treatments, grid=grid))

@@ -24,7 +24,7 @@ def shares(by_depth: Sequence[Scored], arms: int) -> list[Scored]:
             later,
             scores=joined(later.scores, earlier.scores),
             inflated=joined(later.inflated, earlier.inflated),
-            luck=joined(later.luck, earlier.luck),
+            selection=joined(later.selection, earlier.selection),
             weights=replace(later.weights, cross=joined(later.weights.cross, earlier.weights.cross)),
         )
 

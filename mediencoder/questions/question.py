@@ -2,12 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
-from mediencoder.nuisance.basis import Term
-from mediencoder.nuisance.design_matrix import World
-from mediencoder.nuisance.rows import Rows
+from mediencoder.questions.rows import Rows
+
+
+@dataclass(frozen=True)
+class World:
+    """Everyone's treatment, as it was or as it might have been."""
+
+    main: np.ndarray
+    """Unpenalised, and multiplied into the terms that vary: (n, k)."""
+    splines: np.ndarray
+    """A dose's penalised spline basis: (n, j)."""
 
 
 @dataclass(frozen=True)
@@ -37,12 +46,23 @@ class Outcomes:
     """Each subject's chance of being followed to the horizon."""
 
 
+class Missingness(Protocol):
+    """The nuisance functions that stand in for outcomes that were not seen. Stage 2 fits them."""
+
+    def hazards(self, reached: np.ndarray, ended: np.ndarray, periods: int) -> Callable[[slice], np.ndarray]:
+        """For any subjects, the chance of one kind of ending in each period, having reached it: (subjects, periods).
+
+        `reached` is how many periods each was at risk in, and `ended` whether the last had this kind of ending.
+        """
+
+    def dropout(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Each subject's expected outcome and chance of having one, or None to leave missing outcomes missing."""
+
+
 @dataclass(frozen=True)
 class Question:
     """Who is compared, in which worlds, and on what."""
 
     treatments: Treatments
-    outcomes: Callable[[Sequence[Term]], Outcomes]
-    """Given the terms that a model of censoring or response may read. Without any it gives a rough outcome, which
-    is NaN where it is missing."""
+    outcomes: Callable[[Missingness], Outcomes]
     rows: Rows

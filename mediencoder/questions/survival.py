@@ -8,21 +8,17 @@ of either kind, and G that of not being censored:
 """
 
 import functools
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort, FollowUp
-from mediencoder.nuisance.basis import SLOW, Term, terms_of
-from mediencoder.nuisance.design_matrix import ROWS_AT_ONCE
-from mediencoder.nuisance.hazards import fit_hazard
-from mediencoder.questions.question import Outcomes, Question
+from mediencoder.config.constants import LEAST_CHANCE, PERIODS
+from mediencoder.questions.question import Missingness, Outcomes, Question
+from mediencoder.questions.rows import ROWS_AT_ONCE
 
-PERIODS = 100
 POINTS = 20
 """The horizons at which the risks are traced."""
-LEAST_CHANCE = 0.02
 
 
 def period_ends(follow_up: FollowUp) -> np.ndarray:
@@ -54,21 +50,16 @@ def transform(
     return seen + incidence * surprise.cumsum(1) - (incidence * surprise).cumsum(1), weight, followed[:, -1]
 
 
-def _outcomes(cohort: Cohort, follow_up: FollowUp, terms: Sequence[Term]) -> Outcomes:
+def _outcomes(cohort: Cohort, follow_up: FollowUp, models: Missingness) -> Outcomes:
     time, horizon, ends = follow_up.time, follow_up.horizon, period_ends(follow_up)
     period = np.searchsorted(ends, time.clip(max=horizon))
     status = np.where((time > horizon) | ((time == horizon) & (follow_up.status == CENSORED)), -1, follow_up.status)
-    terms = [term for term in terms if term.linear or term.name == SLOW]
-    terms += terms_of(("treatment", cohort.exposure)) if terms else []
     reached = {EVENT: period + 1, COMPETING: period + 1, CENSORED: period + (status <= CENSORED)}
-    hazards = [
-        fit_hazard(terms, cohort.treatment, at_risk, status == kind, cohort.row_weights, len(ends))
-        for kind, at_risk in reached.items()
-    ]
+    hazards = [models.hazards(at_risk, status == kind, len(ends)) for kind, at_risk in reached.items()]
     points = np.unique(np.searchsorted(ends, np.linspace(0, horizon, POINTS + 1)[1:], side="right").clip(1) - 1)
     risks, lost_time, uncensored = np.empty((cohort.n, len(points))), np.empty(cohort.n), np.empty(cohort.n)
     for rows in (slice(start, start + ROWS_AT_ONCE) for start in range(0, cohort.n, ROWS_AT_ONCE)):
-        values, weight, uncensored[rows] = transform(period[rows], status[rows], *(h.of(rows) for h in hazards))
+        values, weight, uncensored[rows] = transform(period[rows], status[rows], *(of(rows) for of in hazards))
         early = (status[rows] == EVENT) * weight * (ends[period[rows]] - time[rows])
         risks[rows], lost_time[rows] = values[:, points], values[:, :-1] @ np.diff(ends) + early
     over_time = dict(zip(ends[points].tolist(), risks.T, strict=True))

@@ -1,11 +1,11 @@
 """Which figures the report shows, and what it says below each."""
 
-from mediencoder.phrases import counted
+from mediencoder.findings.findings import Findings
 from mediencoder.report import screening, wording
 from mediencoder.report.code_figures import MOST_POINTS, has_lambda_search
 from mediencoder.report.diagnostic_figures import checked_gaps
 from mediencoder.report.methods_of_fit import encoded_blocks
-from mediencoder.results.findings import Findings
+from mediencoder.wording.phrases import counted
 
 
 def _balance(result: Findings) -> str:

@@ -1,8 +1,8 @@
 """The topics of AGReMA, the reporting guideline for mediation studies: what the report supplies, and what it can't."""
 
+from mediencoder.findings.findings import Findings
 from mediencoder.report import wording
 from mediencoder.report.cells import Table
-from mediencoder.results.findings import Findings
 
 _NOTE = (
     "The topics are in our words. Journals want the 25-item form itself: Lee H, Cashin AG, Lamb SE, et al. (2021), "

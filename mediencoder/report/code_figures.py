@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mediencoder.findings.findings import Findings
 from mediencoder.report import wording
 from mediencoder.report.methods_of_fit import encoded_blocks
 from mediencoder.report.style import BLUE, INK, ORANGE, SERIES, arm_colour, canvas, key_above, key_height, label, notice
-from mediencoder.results.findings import Findings
 
 MOST_POINTS, MOST_ROWS, MOST_DIMENSIONS, MOST_PANELS = 400, 5000, 50, 4
 _WEIGHTS = ["lambda_1", "lambda_2", "lambda_3"]

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import row_name
 from mediencoder.inference.sensitivity import strength
 from mediencoder.inference.yardsticks import MOST
 from mediencoder.report.cells import Table
-from mediencoder.results.findings import Findings
-from mediencoder.text import interval, percent
+from mediencoder.wording.text import interval, percent
 
 
 def robustness(result: Findings, arm: int) -> str:

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import row_name
 from mediencoder.report import wording
 from mediencoder.report.effect_figures import EFFECT_COLOURS, flagged
 from mediencoder.report.style import BLUE, GREY, INK, ORANGE, PALE, canvas, key_above, key_height, label
-from mediencoder.results.findings import Findings
 
 
 def dose_response(result: Findings) -> Figure:

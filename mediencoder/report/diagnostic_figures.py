@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import row_name
 from mediencoder.report import wording
 from mediencoder.report.style import (
@@ -21,7 +22,6 @@ from mediencoder.report.style import (
     name_rows,
     room_for,
 )
-from mediencoder.results.findings import Findings
 
 MOST_GAPS = 6
 """For each of covariates and mediators."""

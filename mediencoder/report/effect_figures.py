@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import MAIN, row_name
 from mediencoder.inference.sensitivity import bounds, strength
 from mediencoder.inference.yardsticks import MOST
-from mediencoder.phrases import counted
 from mediencoder.report import confounding, screening, wording
 from mediencoder.report.estimate_tables import layer_rows
 from mediencoder.report.style import (
@@ -27,7 +27,7 @@ from mediencoder.report.style import (
     notice,
     room_for,
 )
-from mediencoder.results.findings import Findings
+from mediencoder.wording.phrases import counted
 
 EFFECT_COLOURS = dict(zip(MAIN, (BLUE, ORANGE, INK), strict=True))
 _FLAG = 0.25

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import MAIN, main_rows, row_name, theta_names
 from mediencoder.report import wording
 from mediencoder.report.cells import Table
-from mediencoder.results.findings import Findings
-from mediencoder.text import interval, number, p_value
+from mediencoder.wording.text import interval, number, p_value
 
 OTHER_SPLIT = ("indirect_control", "direct_treated")
 

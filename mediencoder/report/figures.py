@@ -9,9 +9,9 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from mediencoder.errors import InputError
+from mediencoder.findings.findings import Findings
 from mediencoder.report import code_figures, curve_figures, diagnostic_figures, effect_figures
 from mediencoder.report.style import STYLE
-from mediencoder.results.findings import Findings
 
 FIGURES: dict[str, Callable[[Findings], Figure]] = {
     "effects": effect_figures.forest,

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import MAIN, contrasts, row_name, wald_table
 from mediencoder.report import wording
 from mediencoder.report.estimate_tables import layer_rows, ratio_scales
 from mediencoder.report.screening import DISCOVERY_RATE
 from mediencoder.report.wording import amount, effect
-from mediencoder.results.findings import Findings
-from mediencoder.text import joined, listed, p_is, percent
+from mediencoder.wording.text import joined, listed, p_is, percent
 
 
 def _is_clear(row: pd.Series, null: float = 0.0) -> bool:

@@ -8,6 +8,8 @@ import jinja2
 from markupsafe import Markup, escape
 
 from mediencoder.execution.files import write_text
+from mediencoder.findings.checks import GRAVE
+from mediencoder.findings.findings import Findings
 from mediencoder.report import confounding, headline, screening, wording
 from mediencoder.report.captions import captions
 from mediencoder.report.cells import Table
@@ -17,9 +19,7 @@ from mediencoder.report.figures import figure_names, svg
 from mediencoder.report.methods import CITATION, methods_paragraph
 from mediencoder.report.summary import html_table
 from mediencoder.report.tables import diagnostic_tables
-from mediencoder.results.checks import GRAVE
-from mediencoder.results.findings import Findings
-from mediencoder.text import printable
+from mediencoder.wording.text import printable
 
 
 def _inline(document: str) -> Markup:

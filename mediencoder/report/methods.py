@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mediencoder.phrases import counted
+from mediencoder.findings.findings import Findings
 from mediencoder.report import methods_of_fit, wording
 from mediencoder.report.estimate_tables import ratio_scales
-from mediencoder.results.findings import Findings
-from mediencoder.text import joined
+from mediencoder.wording.phrases import counted
+from mediencoder.wording.text import joined
 
 CITATION = (
     "Bo S, Mukherjee D, Ghassami A (2026). MediEncoder: Nonlinear Representation Learning for High-Dimensional "

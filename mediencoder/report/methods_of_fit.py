@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mediencoder.phrases import counted
+from mediencoder.findings.findings import Findings
 from mediencoder.report import wording
-from mediencoder.results.findings import Findings
-from mediencoder.text import joined, listed, percent
+from mediencoder.wording.phrases import counted
+from mediencoder.wording.text import joined, listed, percent
 
 _METHODS = {
     "coupled": "a coupled autoencoder, which reconstructs covariates and mediators while aligning the mediator code "
@@ -60,7 +60,7 @@ def _blocks(result: Findings, encoded: list[str]) -> Iterator[str]:
         yield f"Some covariates ({listed(list(exact), 10)}) were kept out of any compression."
 
 
-def _shapes(result: Findings) -> Iterator[str]:
+def _architectures(result: Findings) -> Iterator[str]:
     stage, table = result.config["representation"], result.diagnostics.get("widths")
     if table is None or table.empty:
         return
@@ -125,7 +125,7 @@ def codes(result: Findings) -> Iterator[str]:
             yield f"It used {joined(own)}."
         if stage["input"] == "columns" and config["spectral"]["enabled"]:
             yield "Encoders read the columns themselves."
-        yield from _shapes(result)
+        yield from _architectures(result)
         yield from _loss_weights(result)
     yield from _single_columns(result)
 

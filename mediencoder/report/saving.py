@@ -5,9 +5,9 @@ from pathlib import Path
 
 from mediencoder.errors import InputError
 from mediencoder.execution.files import is_vacant, locked, remove_partial_files, write_text
+from mediencoder.findings.findings import Findings
+from mediencoder.findings.store import read_record, write_result
 from mediencoder.report.html import write_report
-from mediencoder.results.findings import Findings
-from mediencoder.results.store import read_record, write_result
 
 _CLAIM = "saving.txt"
 """Holds the run's identity while its files are being written, so that an interrupted save can be made again."""

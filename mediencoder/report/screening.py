@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import row_name
 from mediencoder.report import wording
 from mediencoder.report.cells import FIXED, Columns, Table, table_of
-from mediencoder.results.findings import Findings
-from mediencoder.text import listed, number, p_value, percent
+from mediencoder.wording.text import listed, number, p_value, percent
 
 DISCOVERY_RATE = 0.05
 WORTH_A_LOOK = 0.2

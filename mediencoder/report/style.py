@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mediencoder.text import printable
+from mediencoder.wording.text import printable
 
 INK, GREY, PALE = "#1f2933", "#7b8794", "#d9dee3"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -3,12 +3,12 @@
 import textwrap
 from html import escape
 
+from mediencoder.findings.checks import GRAVE
+from mediencoder.findings.findings import Findings
 from mediencoder.report import confounding, headline, screening, wording
 from mediencoder.report.cells import Table
 from mediencoder.report.estimate_tables import main_tables
-from mediencoder.results.checks import GRAVE
-from mediencoder.results.findings import Findings
-from mediencoder.text import printable
+from mediencoder.wording.text import printable
 
 WIDTH = 100
 

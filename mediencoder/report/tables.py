@@ -1,10 +1,10 @@
 """The report's tables of diagnostics."""
 
+from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import main_rows
 from mediencoder.report import wording
 from mediencoder.report.cells import FIXED, WHOLE, Columns, Table, table_of
-from mediencoder.results.findings import Findings
-from mediencoder.text import interval, number, percent
+from mediencoder.wording.text import interval, number, percent
 
 
 def _groups(result: Findings) -> dict[str, str]:

@@ -5,11 +5,11 @@ Runs stored by the first release lack the keys of `about` that name a question, 
 
 import pandas as pd
 
+from mediencoder.findings.checks import GRAVE
+from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import row_name
-from mediencoder.phrases import counted
-from mediencoder.results.checks import GRAVE
-from mediencoder.results.findings import Findings
-from mediencoder.text import interval, number, percent
+from mediencoder.wording.phrases import counted
+from mediencoder.wording.text import interval, number, percent
 
 IN_SCOPE = "within_sets"
 """The notice that `scope` already says."""

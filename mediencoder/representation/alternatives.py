@@ -15,10 +15,10 @@ from mediencoder.config.training import Trainer
 from mediencoder.errors import InputError
 from mediencoder.execution.units import Tree
 from mediencoder.nn.stacked import member_state
-from mediencoder.representation.architectures import Shape
+from mediencoder.representation.architectures import Perceptron
 from mediencoder.representation.baselines import Autoencoder, IdentifiableVAE, VariationalAutoencoder
 from mediencoder.representation.block_network import BlockNetwork
-from mediencoder.representation.reduced import Blocks, Side
+from mediencoder.representation.unsupervised.blocks import BlockPair, EncodedBlock
 from mediencoder.training.fold_data import FoldData, Member
 from mediencoder.training.isolation import seeded
 from mediencoder.training.trainer import train
@@ -34,69 +34,74 @@ class Coded:
     """The module's `arguments` and `state`."""
 
 
-def encode_without_lambda(blocks: Blocks, member: Member, stage: Representation, options: Trainer) -> Coded:
+def encode_without_lambda(pair: BlockPair, member: Member, stage: Representation, options: Trainer) -> Coded:
     """The codes of a baseline, of the user's own stage 1, or of blocks that are their own codes."""
     method = _custom if stage.custom is not None else _BASELINES.get(stage.method)
-    return _unchanged(blocks) if method is None else method(blocks, member, stage, options)
+    return _unchanged(pair) if method is None else method(pair, member, stage, options)
 
 
-def _unchanged(blocks: Blocks) -> Coded:
-    return Coded({side.name: side.encoder_input for side in blocks.sides})
+def _unchanged(pair: BlockPair) -> Coded:
+    return Coded({block.name: block.encoder_input for block in pair.blocks})
 
 
-def _projection(blocks: Blocks, member: Member, stage: Representation, options: Trainer) -> Coded:
+def _projection(pair: BlockPair, member: Member, stage: Representation, options: Trainer) -> Coded:
     """Wᵀx/p, where W is √p times the top eigenvectors on the training rows."""
     from sklearn.utils.extmath import randomized_svd  # the default recipe starts sooner without it
 
-    result = _unchanged(blocks)
-    for side in blocks.sides:
-        if side.width:
-            values = side.encoder_input
-            axes = randomized_svd(values[member.train] - values[member.train].mean(0), side.width, random_state=0)[2]
+    result = _unchanged(pair)
+    for block in pair.blocks:
+        if block.width:
+            values = block.encoder_input
+            axes = randomized_svd(values[member.train] - values[member.train].mean(0), block.width, random_state=0)[2]
             weight = axes / np.float32(values.shape[1] ** 0.5)
-            result.codes[side.name], result.encoders[side.name] = values @ weight.T, {"weight": weight}
+            result.codes[block.name], result.encoders[block.name] = values @ weight.T, {"weight": weight}
     return result
 
 
 def _autoencoders(
-    kinds: Sequence[type[Autoencoder]], blocks: Blocks, member: Member, stage: Representation, options: Trainer
+    kinds: Sequence[type[Autoencoder]], pair: BlockPair, member: Member, stage: Representation, options: Trainer
 ) -> Coded:
     """An autoencoder for each block in turn."""
-    result = _unchanged(blocks)
-    for kind, side in zip(kinds, blocks.sides, strict=True):
-        if not side.width:
+    result = _unchanged(pair)
+    for kind, block in zip(kinds, pair.blocks, strict=True):
+        if not block.width:
             continue
-        table = side.fields("mediators") | {name: blocks.table[name] for name in ("treatment", "outcome")}
-        table["covariates"] = blocks.exposure[:, :0]
+        table = block.fields("mediators") | {name: pair.table[name] for name in ("treatment", "outcome")}
+        table["covariates"] = pair.exposure[:, :0]
         if kind is IdentifiableVAE:
-            if blocks.outcome is None:
+            if pair.outcome is None:
                 raise InputError("imavae reads the outcome, so it needs folds that keep scored rows out of stage 1.")
-            known = blocks.outcome[member.train]
-            table["outcome"] = (blocks.outcome - np.nanmean(known)) / (np.nanstd(known) or 1)
-            table["covariates"] = np.hstack([blocks.exposure, result.codes["covariates"]])
-        own = replace(member, board=member.board and member.board.at(prefix=f"{side.name}/"))
-        data = FoldData(table, blocks.weights, [own], stage.training)
+            known = pair.outcome[member.train]
+            table["outcome"] = (pair.outcome - np.nanmean(known)) / (np.nanstd(known) or 1)
+            table["covariates"] = np.hstack([pair.exposure, result.codes["covariates"]])
+        own = replace(member, board=member.board and member.board.at(prefix=f"{block.name}/"))
+        data = FoldData(table, pair.weights, [own], stage.training)
         module = train(
-            functools.partial(_module, kind, side, table["covariates"].shape[1], member, stage), data, options
+            functools.partial(_module, kind, block, table["covariates"].shape[1], member, stage), data, options
         )
         with torch.no_grad():
-            result.codes[side.name] = torch.cat([module.predict_step(batch) for batch in data.everyone()]).numpy()
-        result.encoders[side.name] = member_state(module.block.encoder)  # type: ignore[arg-type]
+            result.codes[block.name] = torch.cat([module.predict_step(batch) for batch in data.everyone()]).numpy()
+        result.encoders[block.name] = member_state(module.block.encoder)  # type: ignore[arg-type]
     return result
 
 
-def _module(kind: type[Autoencoder], side: Side, conditions: int, member: Member, stage: Representation) -> Autoencoder:
-    sizes = side.encoder_input.shape[1] + conditions, side.width, side.reduction.scores.shape[1]
-    shape, rng = Shape(stage.hidden, stage.activation, stage.skip), member.generator(2 + (side.name == "mediators"))
-    block = BlockNetwork(*sizes, shape, [rng], side.named_encoder, side.decoder, kind.variational)
-    block.start_at(side.reduction.axes if side.raw else None)
+def _module(
+    kind: type[Autoencoder], block: EncodedBlock, conditions: int, member: Member, stage: Representation
+) -> Autoencoder:
+    sizes = block.encoder_input.shape[1] + conditions, block.width, block.reduction.scores.shape[1]
+    shape, rng = (
+        Perceptron(stage.hidden, stage.activation, stage.skip),
+        member.generator(2 + (block.name == "mediators")),
+    )
+    network = BlockNetwork(*sizes, shape, [rng], block.named_encoder, block.decoder, kind.variational)
+    network.start_at(block.reduction.axes if block.raw else None)
     if kind is IdentifiableVAE:
-        return IdentifiableVAE(block, stage, [member.seed], conditions)
-    return kind(block, stage, [member.seed])
+        return IdentifiableVAE(network, stage, [member.seed], conditions)
+    return kind(network, stage, [member.seed])
 
 
-def _custom(blocks: Blocks, member: Member, stage: Representation, options: Trainer) -> Coded:
-    (covariates, mediators), exposure = (side.encoder_input for side in blocks.sides), blocks.exposure
+def _custom(pair: BlockPair, member: Member, stage: Representation, options: Trainer) -> Coded:
+    (covariates, mediators), exposure = (block.encoder_input for block in pair.blocks), pair.exposure
     arms = np.isin(exposure, (0, 1)).all()
     treatment = exposure.astype(int) @ np.arange(1, exposure.shape[1] + 1) if arms else exposure[:, 0]
     rule = (
@@ -107,14 +112,14 @@ def _custom(blocks: Blocks, member: Member, stage: Representation, options: Trai
         model: Any = copy.deepcopy(instance(stage.custom))
         if not (hasattr(model, "fit") and hasattr(model, "transform")):
             raise InputError(f"{rule}; {type(model).__name__} lacks one of them.")
-        model.fit(*(values[member.train] for values in (covariates, treatment, mediators, blocks.table["outcome"])))
+        model.fit(*(values[member.train] for values in (covariates, treatment, mediators, pair.table["outcome"])))
         codes = [np.asarray(code, np.float32) for code in model.transform(covariates.copy(), mediators.copy())]
     if len(codes) != 2 or not all(c.ndim == 2 and len(c) == len(exposure) and np.isfinite(c).all() for c in codes):
         raise InputError(f"{rule}; in {member.name} it gave shapes {[code.shape for code in codes[:3]]}, or NaN.")
     return Coded({"covariates": codes[0], "mediators": codes[1]})
 
 
-_BASELINES: dict[str, Callable[[Blocks, Member, Representation, Trainer], Coded]] = {
+_BASELINES: dict[str, Callable[[BlockPair, Member, Representation, Trainer], Coded]] = {
     "projection": _projection,
     "autoencoder": functools.partial(_autoencoders, (Autoencoder, Autoencoder)),
     "vae": functools.partial(_autoencoders, (VariationalAutoencoder, VariationalAutoencoder)),

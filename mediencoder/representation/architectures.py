@@ -10,17 +10,15 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mediencoder.config.constants import CURVATURE_GAIN
 from mediencoder.config.parts import factory, read_part
 from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError
 from mediencoder.nn.stacked import StackedMLP
 
-CURVATURE_GAIN = 0.3
-"""Beside a linear path the perceptron starts small, so that the code starts near the principal scores."""
-
 
 @dataclass(frozen=True)
-class Shape:
+class Perceptron:
     """The built-in networks, as the `representation` keys of the same names describe them."""
 
     hidden: Sequence[int]
@@ -51,7 +49,7 @@ def with_names(part: Any, names: Sequence[str]) -> Any:
 
 
 def network(
-    role: str, part: Any, sizes: tuple[int, int], shape: Shape, generators: Sequence[np.random.Generator]
+    role: str, part: Any, sizes: tuple[int, int], shape: Perceptron, generators: Sequence[np.random.Generator]
 ) -> nn.Module:
     """An `encoder` or `decoder` from `sizes[0]` features to `sizes[1]`: the user's `part`, or a built-in stack."""
     if part is not None:

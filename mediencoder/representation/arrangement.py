@@ -15,17 +15,17 @@ from mediencoder.config.representation import Representation
 from mediencoder.config.search import Search
 from mediencoder.config.settings import Settings
 from mediencoder.config.training import Trainer
-from mediencoder.export import SEARCHES, TENSORBOARD
-from mediencoder.fit import FoldCodes
-from mediencoder.representation.coupling import has_lambda
-from mediencoder.representation.reduced import Blocks
+from mediencoder.fitted.codes import FoldCodes
+from mediencoder.fitted.export import SEARCHES, TENSORBOARD
 from mediencoder.representation.storages import own_storage, run_journal
+from mediencoder.representation.tuning import has_lambda
+from mediencoder.representation.unsupervised.blocks import BlockPair
 from mediencoder.training.board import Board, board_of
 from mediencoder.version import code_version
 
 
 @dataclass(frozen=True)
-class Plan:
+class Arrangement:
     """The sections of the settings that stage 1 reads, and its records."""
 
     stage: Representation
@@ -40,21 +40,21 @@ class Plan:
     """Put before the names of runs and studies, where a fit has more than one stage 1."""
 
 
-def plan_of(
-    settings: Settings, blocks: Blocks, fingerprints: Mapping[str, str], folder: Path | None, name: str = ""
-) -> Plan:
+def arrangement_of(
+    settings: Settings, pair: BlockPair, fingerprints: Mapping[str, str], folder: Path | None, name: str = ""
+) -> Arrangement:
     """The plan of a fit with this run folder, or with none."""
     storage, suffix = None, ""
-    if has_lambda(blocks, settings.representation):
+    if has_lambda(pair, settings.representation):
         if settings.search.storage is not None:
-            storage, suffix = own_storage(settings.search.storage), f"-{_identity(settings, blocks, fingerprints)}"
+            storage, suffix = own_storage(settings.search.storage), f"-{_identity(settings, pair, fingerprints)}"
         elif folder:
             storage = run_journal(folder / SEARCHES)
     sections = settings.representation, settings.search, settings.trainer
-    return Plan(*sections, settings.seed, board_of(folder), storage, suffix, name and f"{name}_")
+    return Arrangement(*sections, settings.seed, board_of(folder), storage, suffix, name and f"{name}_")
 
 
-def _identity(settings: Settings, blocks: Blocks, fingerprints: Mapping[str, str]) -> str:
+def _identity(settings: Settings, pair: BlockPair, fingerprints: Mapping[str, str]) -> str:
     """A digest of all that a trial's criterion depends on. A storage may be shared, and a search made longer."""
     apart = {"output", "workers", "until", "import_from", "data", "simulate", "repeats", "bootstrap", "confidence"}
     config = settings.model_dump(mode="json", exclude=apart | {"search"})
@@ -62,7 +62,7 @@ def _identity(settings: Settings, blocks: Blocks, fingerprints: Mapping[str, str
     search["trials"] = bool(search["trials"] or search["sampler"])
     code = {key: value for key, value in fingerprints.items() if key.startswith(("code of ", "file "))}
     digest = hashlib.sha256(json.dumps([code_version(), config, search, code], sort_keys=True).encode())
-    for values in (*blocks.table.values(), blocks.weights):
+    for values in (*pair.table.values(), pair.weights):
         digest.update(np.ascontiguousarray(values).tobytes())
     return digest.hexdigest()[:10]
 

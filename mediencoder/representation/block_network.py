@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from mediencoder.nn.smooth import SmoothDecoder
 from mediencoder.nn.stacked import StackedMLP
-from mediencoder.representation.architectures import Shape, network
+from mediencoder.representation.architectures import Perceptron, network
 from mediencoder.training.batch import Batch
 
 
@@ -39,7 +39,7 @@ class BlockNetwork(nn.Module):
         inputs: int,
         width: int | None,
         outputs: int,
-        shape: Shape,
+        shape: Perceptron,
         generators: Sequence[np.random.Generator],
         encoder: Any = None,
         decoder: Any = None,

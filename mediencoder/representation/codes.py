@@ -12,14 +12,14 @@ from mediencoder.cohort.folds import Fold
 from mediencoder.config.search import Search
 from mediencoder.execution.units import Runner, Tree
 from mediencoder.execution.workers import one_thread
-from mediencoder.fit import FoldCodes, chosen_shapes
+from mediencoder.fitted.codes import FoldCodes, chosen_architectures
 from mediencoder.representation.alternatives import encode_without_lambda
-from mediencoder.representation.arrangement import Plan
-from mediencoder.representation.coupling import Point, encode_coupled, has_lambda, pretrains
+from mediencoder.representation.arrangement import Arrangement
 from mediencoder.representation.lambda_search import PARAMETERS, LambdaSearch, Pruning
 from mediencoder.representation.quality import shares_kept
-from mediencoder.representation.reduced import Blocks
-from mediencoder.representation.shapes import choose_shape
+from mediencoder.representation.tuning import Point, encode_coupled, has_lambda, pretrains
+from mediencoder.representation.unsupervised.blocks import BlockPair
+from mediencoder.representation.unsupervised.starts import ArchitectureSearch, Starts
 from mediencoder.training.board import Board
 from mediencoder.training.fold_data import Member, seed_of
 
@@ -28,8 +28,6 @@ Criterion = Callable[[Sequence[Member], Sequence[np.ndarray]], list[float]]
 """Rates each member's joined codes, (n, widths); smaller is better. It is all that the search sees of the outcome."""
 Key = tuple[int, int]
 """A split, and the fold in it that owns a stage 1."""
-Starts = Mapping[int, Mapping[str, Tree]]
-"""By split and block, what the search of shapes found."""
 
 
 @dataclass(frozen=True)
@@ -40,64 +38,51 @@ class _Candidate:
     point: Point | None = None
     pruning: Pruning | None = None
 
-    def board(self, plan: Plan) -> Board | None:
+    def board(self, arrangement: Arrangement) -> Board | None:
         """A run for each trial, in which the folds after the first have a group of tags each."""
         split, owner = self.key
-        if split or plan.board is None:
+        if split or arrangement.board is None:
             return None
         run = f"fold_{owner + 1}" if self.point is None else f"trial_{self.number:02}"
-        return plan.board.at(plan.name + run, f"{plan.name}fold_{owner + 1}/" if owner and self.point else "")
+        return arrangement.board.at(
+            arrangement.name + run, f"{arrangement.name}fold_{owner + 1}/" if owner and self.point else ""
+        )
 
-    def member(self, plan: Plan) -> Member:
+    def member(self, arrangement: Arrangement) -> Member:
         (split, owner), point = self.key, "" if self.point is None else f" at λ = {self.point}"
         name = f"the autoencoder of fold {owner + 1}{point} (split {split + 1})"
         # Every λ of a fold starts from the same weights and sees the same batches, so only λ tells them apart.
-        seed = seed_of(plan.seed, "codes", split, owner)
-        return Member(name, self.fold.train, self.fold.validate, seed, self.board(plan))
+        seed = seed_of(arrangement.seed, "codes", split, owner)
+        return Member(name, self.fold.train, self.fold.validate, seed, self.board(arrangement))
 
 
 def learn_codes(
-    blocks: Blocks, splits: Mapping[int, Sequence[Fold]], criterion: Criterion, plan: Plan, runner: Runner
+    pair: BlockPair,
+    splits: Mapping[int, Sequence[Fold]],
+    criterion: Criterion,
+    arrangement: Arrangement,
+    runner: Runner,
 ) -> dict[int, tuple[FoldCodes, ...]]:
     """Each fold's codes, for each numbered split. Folds with one owner share a search and its codes."""
     owners = {(split, fold.owner): folds[fold.owner] for split, folds in splits.items() for fold in folds}
     if any(np.isin(fold.score, owners[k, fold.owner].train).any() for k, folds in splits.items() for fold in folds):
-        blocks = replace(blocks, outcome=None)
-    portable = replace(plan, storage=None, search=Search())
-    starts = _starts(blocks, splits, portable, runner)
-    work = functools.partial(_train_unit, blocks, criterion, portable, starts)
+        pair = replace(pair, outcome=None)
+    portable = replace(arrangement, storage=None, search=Search())
+    board = portable.board and portable.board.at(portable.name)
+    search = ArchitectureSearch(portable.stage, portable.trainer, portable.seed, pretrains(pair, portable.stage))
+    starts = search.starts(pair.blocks, splits, runner, board, portable.name)
+    work = functools.partial(_train_unit, pair, criterion, portable, starts)
 
     def train(label: str, candidates: Sequence[_Candidate], size: int) -> list[Tree]:
-        units = _units(candidates, size, plan.name)
+        units = _units(candidates, size, arrangement.name)
         return [found for result in runner.map(label, work, units).values() for found in result["candidates"]]
 
-    if has_lambda(blocks, plan.stage):
-        best = _search(owners, plan, starts, train)
+    if has_lambda(pair, arrangement.stage):
+        best = _search(owners, arrangement, starts, train)
     else:
         found = train("Learning codes", [_Candidate(key, fold) for key, fold in owners.items()], UNIT_SIZE)
         best = {key: FoldCodes(**result["codes"]) for key, result in zip(owners, found, strict=True)}
     return {split: tuple(best[split, fold.owner] for fold in folds) for split, folds in splits.items()}
-
-
-def _starts(blocks: Blocks, splits: Mapping[int, Sequence[Fold]], plan: Plan, runner: Runner) -> Starts:
-    """Search the shape of each block that has one to choose, once for each split."""
-    units = {
-        f"split{split + 1}-shape-{plan.name}{side.name}": (split, side.name, folds[0])
-        for split, folds in splits.items()
-        for side in blocks.sides
-        if side.shaped
-    }
-    found = runner.map("Choosing shapes", functools.partial(_shape_unit, blocks, plan), units) if units else {}
-    return {split: {block: found[name] for name, (k, block, _) in units.items() if k == split} for split in splits}
-
-
-def _shape_unit(blocks: Blocks, plan: Plan, unit: tuple[int, str, Fold]) -> Tree:
-    split, block, fold = unit
-    name, seed = f"the autoencoder of the {block} (split {split + 1})", seed_of(plan.seed, "shapes", split, block)
-    board = plan.board.at(plan.name) if plan.board and not split else None
-    with one_thread():
-        member = Member(name, fold.train, fold.validate, seed, board)
-        return choose_shape(getattr(blocks, block), member, plan.stage, plan.trainer, pretrains(blocks, plan.stage))
 
 
 def _units(candidates: Sequence[_Candidate], size: int, name: str) -> dict[str, Sequence[_Candidate]]:
@@ -113,19 +98,24 @@ def _units(candidates: Sequence[_Candidate], size: int, name: str) -> dict[str, 
 
 def _search(
     owners: Mapping[Key, Fold],
-    plan: Plan,
+    arrangement: Arrangement,
     starts: Starts,
     train: Callable[[str, Sequence[_Candidate], int], list[Tree]],
 ) -> dict[Key, FoldCodes]:
-    searches, shapes = (
+    searches, architectures = (
         {},
-        {split: chosen_shapes({b: s["errors"] for b, s in starts[split].items()}) for split in starts},
+        {split: chosen_architectures({b: s["errors"] for b, s in starts[split].items()}) for split in starts},
     )
     for split, owner in owners:
-        seed = int(np.random.default_rng(seed_of(plan.seed, "search", split, owner)).integers(2**31))
-        name, storage = f"{plan.name}fold_{owner + 1}", None if split else plan.storage
+        seed = int(np.random.default_rng(seed_of(arrangement.seed, "search", split, owner)).integers(2**31))
+        name, storage = f"{arrangement.name}fold_{owner + 1}", None if split else arrangement.storage
         searches[split, owner] = LambdaSearch(
-            plan.stage.lambdas, plan.search, seed, name + plan.suffix, storage, shapes[split]
+            arrangement.stage.lambdas,
+            arrangement.search,
+            seed,
+            name + arrangement.suffix,
+            storage,
+            architectures[split],
         )
     first = next(iter(searches.values()))
     size = 1 if first.in_turn else UNIT_SIZE
@@ -141,8 +131,8 @@ def _search(
             search.tell(candidate.number, found["criterion"], found["reports"], found["pruned"])
             if "codes" in found and search.best == candidate.number:
                 kept[candidate.key] = candidate.number, found["codes"]
-            if board := candidate.board(plan):
-                _draw_trial(board, candidate, found, shapes[candidate.key[0]])
+            if board := candidate.board(arrangement):
+                _draw_trial(board, candidate, found, architectures[candidate.key[0]])
     # A storage holds no weights, so a best trial from before a restart is read from its unit or trained again.
     lost = [
         _Candidate(key, owners[key], search.best, search.finished[search.best].lambdas)
@@ -161,17 +151,19 @@ def _search(
     }
 
 
-def _draw_trial(board: Board, candidate: _Candidate, found: Tree, shapes: Tree) -> None:
+def _draw_trial(board: Board, candidate: _Candidate, found: Tree, architectures: Tree) -> None:
     if board.prefix:
         board.scalars(0, {"val_criterion": found["criterion"]})
     else:
         weights = {f"lambda_{name}": value for name, value in zip(PARAMETERS, candidate.point or (), strict=True)}
-        board.trial(weights | shapes | {"pruned": found["pruned"]}, {"val_criterion": found["criterion"]})
+        board.trial(weights | architectures | {"pruned": found["pruned"]}, {"val_criterion": found["criterion"]})
 
 
-def _train_unit(blocks: Blocks, criterion: Criterion, plan: Plan, starts: Starts, unit: Sequence[_Candidate]) -> Tree:
+def _train_unit(
+    pair: BlockPair, criterion: Criterion, arrangement: Arrangement, starts: Starts, unit: Sequence[_Candidate]
+) -> Tree:
     start = starts[unit[0].key[0]]
-    members, points = [candidate.member(plan) for candidate in unit], [c.point for c in unit if c.point]
+    members, points = [candidate.member(arrangement) for candidate in unit], [c.point for c in unit if c.point]
     results: list[Tree] = [{"criterion": 0.0, "reports": [], "pruned": False} for _ in unit]
     with one_thread():
         if points:
@@ -179,28 +171,28 @@ def _train_unit(blocks: Blocks, criterion: Criterion, plan: Plan, starts: Starts
             give_up = (
                 functools.partial(_give_up, pruning.trial(), criterion, members[0], results[0]) if pruning else None
             )
-            coded = encode_coupled(blocks, members, points, plan.stage, plan.trainer, start, give_up)
+            coded = encode_coupled(pair, members, points, arrangement.stage, arrangement.trainer, start, give_up)
             if results[0]["pruned"]:
                 return {"candidates": results}
             criteria = criterion(members, [np.hstack(list(one.codes.values())) for one in coded])
             results = [result | {"criterion": value} for result, value in zip(results, criteria, strict=True)]
         else:
-            coded = [encode_without_lambda(blocks, member, plan.stage, plan.trainer) for member in members]
+            coded = [encode_without_lambda(pair, member, arrangement.stage, arrangement.trainer) for member in members]
         # Wide encoders are large, so only a fold's best of this unit leaves it.
         for key in {candidate.key for candidate in unit}:
             best = min((i for i, one in enumerate(unit) if one.key == key), key=lambda i: results[i]["criterion"])
             codes, fold = coded[best].codes, unit[best].fold
             kept: dict[str, float] = {}
             # The first split's are reported, and stage 2 reads those of a code whose shape was searched.
-            for side in blocks.sides if key[0] == 0 or start else ():
-                kept |= shares_kept(side, codes[side.name], fold, start.get(side.name, {}).get("reference"))
+            for block in pair.blocks if key[0] == 0 or start else ():
+                kept |= shares_kept(block, codes[block.name], fold, start.get(block.name, {}).get("reference"))
             results[best]["codes"] = {
                 "covariate_code": codes["covariates"],
                 "mediator_code": codes["mediators"],
                 "encoders": coded[best].encoders,
-                "checkpoint": _storable(coded[best].checkpoint) if key[0] == 0 and plan.board else None,
+                "checkpoint": _storable(coded[best].checkpoint) if key[0] == 0 and arrangement.board else None,
                 "variance_kept": kept,
-                "shapes": {block: found["errors"] for block, found in start.items()},
+                "architectures": {block: found["errors"] for block, found in start.items()},
             }
     return {"candidates": results}
 

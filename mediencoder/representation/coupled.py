@@ -9,7 +9,7 @@ from torch import Tensor
 from mediencoder.config.training import Training
 from mediencoder.errors import InputError
 from mediencoder.nn.stacked import StackedMLP
-from mediencoder.representation.architectures import Shape
+from mediencoder.representation.architectures import Perceptron
 from mediencoder.representation.block_network import BlockNetwork, mean_square
 from mediencoder.training.batch import Batch
 from mediencoder.training.module import LossModule, Seeds
@@ -83,7 +83,7 @@ class CoupledAutoencoder(LossModule):
         if weights.numel() != 3 * len(self.seeds) or (weights < 0).any():
             raise InputError(f"lambdas must be three weights of at least 0, but {lambdas!r} was given.")
         self.register_buffer("lambdas", weights.view(-1, 3).T.squeeze(1), persistent=False)
-        self.normalise, self.exposures, shape = normalise, exposures, Shape(hidden, activation, skip)
+        self.normalise, self.exposures, shape = normalise, exposures, Perceptron(hidden, activation, skip)
         outputs = targets or (covariate_features, mediator_features)
         self.covariates, self.mediators = (
             BlockNetwork(

@@ -10,7 +10,7 @@ from mediencoder.cohort import folds
 from mediencoder.cohort.arrays import cohort_from_arrays
 from mediencoder.config.loading import settings_from
 from mediencoder.errors import InputError
-from mediencoder.representation.reduced import Blocks, side_of
+from mediencoder.representation.unsupervised.blocks import BlockPair, encoded_block
 from mediencoder.training.batch import Batch, as_batch
 from mediencoder.training.fold_data import FoldData, Member, seed_of
 from mediencoder.training.isolation import evaluating
@@ -69,8 +69,8 @@ class FoldDataModule(FoldData):
         )
         folds.check_splittable(cohort, config)
         self.rows = folds.split(cohort, config.folds, np.random.default_rng(seed_of(seed, "folds", 0)))[int(fold) - 1]
-        first, second = (side_of(name, getattr(cohort, name), config, cohort.clusters) for name in _BLOCKS)
-        table = Blocks(first, second, cohort.exposure, cohort.row_weights, cohort.outcome).table
+        first, second = (encoded_block(name, getattr(cohort, name), config, cohort.clusters) for name in _BLOCKS)
+        table = BlockPair(first, second, cohort.exposure, cohort.row_weights, cohort.outcome).table
         member = Member(f"fold {fold}", self.rows.train, self.rows.validate, seed_of(seed, "codes", 0, self.rows.owner))
         fields = {name: table[name] for name in Batch._fields[:4]}
         super().__init__(fields, cohort.row_weights, [member], config.representation.training)

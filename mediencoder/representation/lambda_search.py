@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 from mediencoder.config.parts import instance
 from mediencoder.config.search import Search
 from mediencoder.errors import FitError, InputError
-from mediencoder.fit import Trial
+from mediencoder.fitted.codes import Trial
 from mediencoder.training.isolation import quiet
 
 PARAMETERS = ("covariates", "mediators", "alignment")

@@ -3,26 +3,27 @@
 import numpy as np
 
 from mediencoder.cohort.folds import Fold
+from mediencoder.config.constants import WIDEST
 from mediencoder.nn.smooth import smooth_steps, solve_decoder
-from mediencoder.representation.reduced import WIDEST, Side
-from mediencoder.representation.shapes import sampled_rows, units_for
+from mediencoder.representation.unsupervised.architecture_search import sampled_rows, units_for
+from mediencoder.representation.unsupervised.blocks import EncodedBlock
 
 
-def shares_kept(side: Side, code: np.ndarray, fold: Fold, reference: np.ndarray | None) -> dict[str, float]:
+def shares_kept(block: EncodedBlock, code: np.ndarray, fold: Fold, reference: np.ndarray | None) -> dict[str, float]:
     """Shares of the variance of the block's scores, by their keys in `FoldCodes.variance_kept`.
 
     The code is set against `reference`, a code that needed no training: by default the leading principal scores.
     """
-    values = side.reduction.scores
+    values = block.reduction.scores
     if values.shape[1] == 0:
-        return {side.name: 1.0}
-    shares = {side.name: _linear(values, code, fold)}
-    if side.width:
+        return {block.name: 1.0}
+    shares = {block.name: _linear(values, code, fold)}
+    if block.width:
         rows = sampled_rows(len(values), np.random.default_rng(0))
         sample = values[rows].astype(np.float32)
-        leading = _leading(sample, side.width) if reference is None else reference[rows]
-        shares[f"{side.name}_recovered"] = _smooth(sample, code[rows])
-        shares[f"{side.name}_recoverable"] = _smooth(sample, leading)
+        leading = _leading(sample, block.width) if reference is None else reference[rows]
+        shares[f"{block.name}_recovered"] = _smooth(sample, code[rows])
+        shares[f"{block.name}_recoverable"] = _smooth(sample, leading)
     return shares
 
 

@@ -9,9 +9,9 @@ import torch
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.representation import Representation
 from mediencoder.errors import InputError
-from mediencoder.fit import OWN_FORWARD, FoldCodes
-from mediencoder.representation.architectures import Shape, network
-from mediencoder.representation.reduced import Side
+from mediencoder.fitted.codes import OWN_FORWARD, FoldCodes
+from mediencoder.representation.architectures import Perceptron, network
+from mediencoder.representation.unsupervised.blocks import EncodedBlock
 from mediencoder.training.isolation import seeded
 
 ROWS_AT_ONCE = 1024
@@ -27,7 +27,7 @@ def apply_encoder(
             encoder = torch.nn.Linear(inputs.shape[1], width, bias=False)
         else:
             sizes = inputs.shape[1], width * (2 if stage.method == "vae" else 1)
-            shape = Shape(stage.hidden, stage.activation, stage.skip)
+            shape = Perceptron(stage.hidden, stage.activation, stage.skip)
             encoder = network("encoder", part, sizes, shape, [np.random.default_rng(0)])
         encoder.eval().load_state_dict({name: torch.tensor(value) for name, value in state.items()})
         pieces = [encoder(piece) for piece in torch.tensor(inputs, dtype=torch.float32).split(ROWS_AT_ONCE)]
@@ -39,22 +39,24 @@ def repeatable(codes: FoldCodes, stage: Representation) -> bool:
     return stage.custom is None and stage.method != "imavae" and OWN_FORWARD not in codes.encoders
 
 
-def encode_block(side: Side, codes: FoldCodes, stage: Representation, block: Block) -> tuple[np.ndarray, np.ndarray]:
+def encode_block(
+    block: EncodedBlock, codes: FoldCodes, stage: Representation, values: Block
+) -> tuple[np.ndarray, np.ndarray]:
     """The scores and the code of other values in the same columns, such as another completed copy of the block."""
     if not repeatable(codes, stage):
         raise InputError("imavae, representation.custom and a module with its own forward can't encode other values.")
-    reduction, spans = side.reduction, side.columns.spans
+    reduction, spans = block.reduction, block.columns.spans
 
     def standardised(span: slice) -> np.ndarray:
-        return (block.columns(span) - reduction.centre[span]) / reduction.scale[span].astype(np.float32)
+        return (values.columns(span) - reduction.centre[span]) / reduction.scale[span].astype(np.float32)
 
     if reduction.axes is None:
         scores = standardised(slice(None))
     else:
         scores = sum((standardised(span) @ reduction.axes[span] for span in spans), np.zeros(1))
-    if (state := codes.encoders.get(side.name)) is None:
+    if (state := codes.encoders.get(block.name)) is None:
         return scores, scores.astype(np.float32)
-    width = getattr(codes, f"{side.name[:-1]}_code").shape[1]
+    width = getattr(codes, f"{block.name[:-1]}_code").shape[1]
     return scores, apply_encoder(
-        side.named_encoder, stage, state, standardised(slice(None)) if side.raw else scores, width
+        block.named_encoder, stage, state, standardised(slice(None)) if block.raw else scores, width
     )

@@ -10,12 +10,12 @@ from mediencoder.cohort.folds import check_splittable
 from mediencoder.config.settings import Settings
 from mediencoder.execution.caller import collector_paused
 from mediencoder.execution.progress import watched
-from mediencoder.export import Export
-from mediencoder.fit import side_by_side
-from mediencoder.results.build import build_result
-from mediencoder.results.findings import Findings
-from mediencoder.results.stage_one import Codes, code_tables, trial_table
-from mediencoder.results.store import EXPORT, read_findings, write_codes, write_result
+from mediencoder.findings.build import build_result
+from mediencoder.findings.findings import Findings
+from mediencoder.findings.stage_one import Codes, code_tables, trial_table
+from mediencoder.findings.store import EXPORT, read_findings, write_codes, write_result
+from mediencoder.fitted.codes import side_by_side
+from mediencoder.fitted.export import Export
 from mediencoder.runs.code_digests import code_digests
 from mediencoder.runs.folder import claimed, is_finished
 from mediencoder.runs.memory import check_room

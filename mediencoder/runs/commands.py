@@ -14,11 +14,11 @@ from mediencoder.config.run import RunConfig, load_config
 from mediencoder.errors import InputError
 from mediencoder.execution.caller import owning_the_process
 from mediencoder.execution.files import write_text
+from mediencoder.findings.stage_one import Codes
+from mediencoder.findings.store import read_findings
 from mediencoder.report.summary import summary
-from mediencoder.results.stage_one import Codes
-from mediencoder.results.store import read_findings
 from mediencoder.runs.analysis import analyse, draw_report
-from mediencoder.text import printable
+from mediencoder.wording.text import printable
 
 
 def _cohort_of(config: RunConfig, path: Path) -> tuple[Cohort, Mapping[str, float] | None]:

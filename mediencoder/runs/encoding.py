@@ -9,10 +9,10 @@ from mediencoder.cohort.matrix import preprocessing
 from mediencoder.config.loading import allow_imports_from, settings_from
 from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError
-from mediencoder.fit import OWN_FORWARD
+from mediencoder.findings.findings import Findings
+from mediencoder.fitted.codes import OWN_FORWARD
 from mediencoder.representation.architectures import own_part, wants_names, with_names
 from mediencoder.representation.stored import apply_encoder
-from mediencoder.results.findings import Findings
 
 BlockName = Literal["covariates", "mediators"]
 

@@ -17,8 +17,8 @@ from typing import Any
 from mediencoder.config.loading import settings_from
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.files import LOCK, locked, remove_partial_files, write_text
-from mediencoder.export import SEARCHES, TENSORBOARD
-from mediencoder.results.store import EXPORT, RECORD, read_record
+from mediencoder.findings.store import EXPORT, RECORD, read_record
+from mediencoder.fitted.export import SEARCHES, TENSORBOARD
 from mediencoder.version import code_version
 
 UNITS = "units"

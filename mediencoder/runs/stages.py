@@ -15,9 +15,9 @@ from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError, Notice
 from mediencoder.execution.files import atomic_path, read_tree, write_tree
 from mediencoder.execution.units import Tree
-from mediencoder.export import Export
-from mediencoder.phrases import some
+from mediencoder.fitted.export import Export
 from mediencoder.runs.folder import flat
+from mediencoder.wording.phrases import some
 
 CODES = "codes.npz"
 FORMAT = 1

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mediencoder.execution.files import write_text
-from mediencoder.export import TENSORBOARD
+from mediencoder.fitted.export import TENSORBOARD
 
 EVENTS = "events.out.tfevents.0.mediencoder"
 MOST_POINTS = 10_000

@@ -10,10 +10,10 @@ from mediencoder import pipeline
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import settings_from
+from mediencoder.estimators.one_step import influence_scores
 from mediencoder.inference.estimates import combine
 from mediencoder.inference.rare import unseen_covariance, with_shortfall
 from mediencoder.inference.records import Predictions
-from mediencoder.inference.scores import influence_scores
 from mediencoder.inference.subgroups import subgroup_tables
 
 N = 2000

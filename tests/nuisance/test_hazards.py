@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mediencoder.nuisance.basis import terms_of
+from mediencoder.features.terms import terms_of
 from mediencoder.nuisance.hazards import fit_hazard
 
 PERIODS = 30

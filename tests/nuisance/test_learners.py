@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from lightning.pytorch import Callback
 from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from small_studies import MAIN, TRUTH, cohort_of, fit, misses, study
 
 from mediencoder.config.loading import settings_from
 from mediencoder.nuisance.learner import Learner
-from mediencoder.nuisance.propensity import chances
+from mediencoder.nuisance.propensity import propensities
 from mediencoder.nuisance.task import Task
 
 RNG = np.random.default_rng(0)
@@ -24,8 +23,8 @@ def test_a_network_learns_what_a_line_cannot():
 def test_propensities_are_a_weighted_logistic_regression_on_the_index():
     arms, weights = 1 * (expit(X[:, 0] - 1) > UNIFORM), 0.5 + expit(NOISE)
     expected = LogisticRegression(C=1e6).fit(X[:, :1], arms, weights).predict_proba(X[:, :1])
-    assert chances(3 * X[:, :1] + 7, arms, weights, 1e-6) == pytest.approx(expected, abs=0.005)
-    assert chances(-X[:, :1], arms, weights, 1e-6)[:, 1] == pytest.approx(np.average(arms, weights=weights))
+    assert propensities(3 * X[:, :1] + 7, arms, weights, 1e-6) == pytest.approx(expected, abs=0.005)
+    assert propensities(-X[:, :1], arms, weights, 1e-6)[:, 1] == pytest.approx(np.average(arms, weights=weights))
 
 
 @pytest.mark.parametrize("linear", [True, False])
@@ -34,16 +33,3 @@ def test_scikit_learn_s_learners_find_a_known_truth(features, linear):
     nuisance = {"linear": linear, "regressor": LinearRegression(), "classifier": LogisticRegression()}
     result = fit(study(*features, n=1000), nuisance=nuisance, missing={"outcome": "weight"})
     assert misses(result.effects.loc[MAIN], TRUTH).max() < 3
-
-
-def test_a_watched_fit_trains_each_ridge_as_a_module_and_gives_the_same_result():
-    trained = []
-
-    class Watcher(Callback):
-        def on_train_end(self, trainer, pl_module):
-            trained.append(type(pl_module).__name__)
-
-    data = study("weights", "clusters")
-    watched = fit(data, trainer={"callbacks": [Watcher()]})
-    assert trained == ["RidgeLayer"] * 4
-    assert watched.effects.loc[MAIN].to_numpy() == pytest.approx(fit(data).effects.loc[MAIN].to_numpy(), abs=1e-3)

@@ -6,10 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mediencoder.config.estimator import Calibration
-from mediencoder.nuisance.basis import terms_of
-from mediencoder.nuisance.design_matrix import DesignMatrix, World
+from mediencoder.estimators.balancing import riesz_representers
+from mediencoder.features.design_matrix import DesignMatrix
+from mediencoder.features.terms import terms_of
 from mediencoder.nuisance.ridge import Ridge
-from mediencoder.nuisance.rows import Rows
+from mediencoder.questions.question import World
+from mediencoder.questions.rows import Rows
 
 N = 90
 SEEDS = st.integers(0, 10_000)
@@ -94,7 +96,7 @@ def test_with_sets_a_held_out_residual_is_the_contrast_that_the_other_sets_leave
 def test_the_whole_weights_give_the_mean_prediction_plus_its_correction_for_any_target(seed, weighted, sets):
     problem = Problem(seed, weighted, sets, sets)
     mass, target = problem.weights / problem.weights.sum(), np.random.default_rng([seed, 1]).normal(size=N)
-    balance, fit = problem.ridge.balance(world(1), mass), problem.ridge.fit(target)
+    balance, fit = riesz_representers(problem.ridge, [world(1)], mass)[0], problem.ridge.fit(target)
     assert balance.whole @ target == pytest.approx(mass @ fit.at(world(1)) + balance.correcting @ fit.residual)
     assert (balance.whole.sum(), balance.correcting.sum()) == pytest.approx((1, 1))
     assert balance.whole @ problem.a == pytest.approx(1)
@@ -109,7 +111,9 @@ def test_linear_features_are_balanced_even_where_the_outcome_ignores_them(seed):
     before = near[problem.a == 1].mean(0) - near[problem.a == 0].mean(0)
     for settings, share in ((Calibration(), 0.1), (Calibration(penalty=1e-6), 1e-4)):
         ridge = Ridge(design, design.depth == 0, idle, settings)
-        after = (ridge.balance(world(1), mass).whole - ridge.balance(world(0), mass).whole) @ near
+        after = (
+            riesz_representers(ridge, [world(1)], mass)[0].whole - riesz_representers(ridge, [world(0)], mass)[0].whole
+        ) @ near
         assert np.linalg.norm(after) < share * np.linalg.norm(before)
 
 

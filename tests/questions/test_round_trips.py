@@ -5,7 +5,7 @@ from small_studies import fit, settings_for, study
 
 from mediencoder import load_result
 from mediencoder.config.recipes import merged
-from mediencoder.results.store import write_result
+from mediencoder.findings.store import write_result
 
 QUESTIONS = [
     ("dose", "matched"),

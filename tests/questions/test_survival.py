@@ -6,7 +6,7 @@ from scipy import stats
 from small_studies import HORIZON, MAIN, codes, cohort_of, fit, misses, study
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, FollowUp
-from mediencoder.config.settings import Settings
+from mediencoder.nuisance.missingness import MissingnessModels
 from mediencoder.questions.asking import question_of
 from mediencoder.questions.survival import transform
 
@@ -87,7 +87,7 @@ def trial(n, competing=0.0, digits=None, seed=0):
 def test_without_features_each_arm_s_mean_is_aalen_and_johansen_s(n, digits, tolerance, competing):
     arm, time, status, mediator = trial(n, competing, digits)
     cohort = cohort_of(arm, 1.0 * (status == EVENT), None, mediator, follow_up=FollowUp(time, status, HORIZON))
-    outcomes = question_of(cohort, Settings()).outcomes([])
+    outcomes = (question := question_of(cohort)).outcomes(MissingnessModels(cohort, question))
     for rows in (arm == 0, arm == 1):
         found = outcomes.main[rows].mean(), outcomes.others["restricted_mean"][rows].mean()
         assert found == pytest.approx(aalen_johansen(time[rows], status[rows], HORIZON), abs=tolerance)

@@ -15,10 +15,10 @@ from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.loading import settings_from
 from mediencoder.config.simulate import Simulate
 from mediencoder.errors import InputError
+from mediencoder.findings.build import build_result
 from mediencoder.report.captions import captions
 from mediencoder.report.figures import figure_names
 from mediencoder.result import as_result
-from mediencoder.results.build import build_result
 from mediencoder.simulation.designs import simulate
 
 MARKUP, MATH, CONTROL = "<i id=x>a</i>", r"$\oops{$", "\x1b[31m[b]\u202e"

@@ -3,9 +3,9 @@ import pytest
 import torch
 
 from mediencoder.config.representation import Representation
-from mediencoder.representation.architectures import Shape
+from mediencoder.representation.architectures import Perceptron
 from mediencoder.representation.block_network import BlockNetwork
-from mediencoder.representation.denoiser import Denoiser
+from mediencoder.representation.unsupervised.denoiser import Denoiser
 from mediencoder.training.batch import Batch
 
 
@@ -15,7 +15,7 @@ from mediencoder.training.batch import Batch
 def test_the_written_gradient_is_autograds(members, hidden, activation, normalise):
     rng = np.random.default_rng(0)
     stage = Representation(hidden=hidden, activation=activation, normalise=normalise)
-    block = BlockNetwork(7, 3, 7, Shape(hidden, activation, True), [rng] * members, units=9)
+    block = BlockNetwork(7, 3, 7, Perceptron(hidden, activation, True), [rng] * members, units=9)
     module = Denoiser(block, stage, [(k,) for k in range(members)]).double()
     for values in module.state_dict().values():
         values.copy_(torch.tensor(rng.normal(0, 0.5, values.shape)))

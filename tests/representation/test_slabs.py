@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.representation import slabs, spectral
+from mediencoder.representation.unsupervised import slabs, spectral
 
 
 @pytest.mark.parametrize("cached", [True, False])

@@ -5,9 +5,9 @@ from sklearn.decomposition import PCA
 
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.config.estimator import Spectral
-from mediencoder.representation import slabs
-from mediencoder.representation.slabs import Standardised
-from mediencoder.representation.spectral import components_for, reduce
+from mediencoder.representation.unsupervised import slabs
+from mediencoder.representation.unsupervised.slabs import Standardised
+from mediencoder.representation.unsupervised.spectral import components_for, reduce
 
 
 def factor_block(n=300, width=700, factors=4, seed=0):

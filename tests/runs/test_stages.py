@@ -10,9 +10,10 @@ import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from mediencoder import InputError, MediEncoder, first_stage, load_result, simulate
+from mediencoder import InputError, MediEncoder, load_result, simulate
 from mediencoder.config.recipes import merged
 from mediencoder.modules import CoupledAutoencoder, FoldDataModule
+from mediencoder.representation import first_stage
 
 DATA = simulate("linear", n=120, p=4, q=60).data
 QUICK = {"workers": 1, "repeats": {"least": 2, "most": 3, "tolerance": 1e-3}, "nuisance": {"ensemble": 0}}

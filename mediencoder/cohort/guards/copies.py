@@ -10,7 +10,7 @@ from mediencoder.cohort.matrix.block import Block
 from mediencoder.cohort.matrix.pieces import NARROW
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.errors import Notice
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 EXACT, NEAR = 0.995, 0.96
 """Correlations. A baseline measure of the outcome is a good covariate, so only mediators are held to the lower."""

@@ -11,7 +11,7 @@ from mediencoder.cohort.roles.answers import missing_codes
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.errors import Notice
 from mediencoder.io.cells import spelled
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 _ROWS_A_LEVEL = 5
 _MOST_CODES = 40

@@ -9,7 +9,7 @@ from mediencoder.cohort.guards.clues import evenly, is_among, is_named, labels_o
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.cohort.roles.column import Column
 from mediencoder.errors import Notice
-from mediencoder.phrases import counted
+from mediencoder.wording.phrases import counted
 
 _COLUMNS = 24
 _RARE = 0.06

@@ -9,7 +9,7 @@ import numpy as np
 from mediencoder.cohort.ids import measures
 from mediencoder.cohort.ids.matching import PROBED, Matching, matched_at, numbered
 from mediencoder.cohort.ids.places import Finder, Place, outermost
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 _OF_A_SUBJECT = re.compile(r"(.*[/\\]|.*(sample|subject|patient|participant|donor|\bid|\bs|intensity)[\W_]*)?", re.I)
 _TCGA_TISSUE = re.compile(r"[-._](\d\d)")

@@ -10,7 +10,7 @@ from mediencoder.cohort.ids.matching import Matching, as_they_stand
 from mediencoder.config.files import Source
 from mediencoder.errors import InputError, Notice
 from mediencoder.io.table import Table, as_ids
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 _BOTH = "{} has the subjects' ids both in its header and in {}. Set `features_in` to rows or columns."
 _OF_A_RUN = re.compile(r"intensity|peak (area|height)|\.(bam|raw|mzx?ml|cel|wiff)\b", re.I)

@@ -23,7 +23,7 @@ from mediencoder.config.data import Expand
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
 from mediencoder.io.limits import check_memory
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 COPY_CELLS = 2**25
 """A block up to this size is held cleaned in memory; a larger one is cleaned as it is read."""

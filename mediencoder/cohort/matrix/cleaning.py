@@ -11,7 +11,7 @@ from mediencoder.cohort.matrix.pieces import Coded, Piece, coded
 from mediencoder.cohort.matrix.transforms import Transform, log_centres
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 
 @dataclass(frozen=True)

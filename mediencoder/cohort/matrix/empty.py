@@ -9,7 +9,7 @@ from mediencoder.cohort.matrix.panel import SLAB_CELLS, Panel
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 
 def _empty(panel: Panel) -> tuple[np.ndarray, np.ndarray]:

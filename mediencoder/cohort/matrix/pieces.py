@@ -10,7 +10,7 @@ from mediencoder.cohort.roles.column import ABSENT, MAX_LEVELS, Column
 from mediencoder.errors import InputError
 from mediencoder.io.limits import check_memory
 from mediencoder.io.table import Table
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 NARROW = 50
 """The most columns that are described, imputed and adjusted for one by one."""

@@ -13,7 +13,7 @@ from mediencoder.cohort.matrix.transforms import Transform, log_centres, normal_
 from mediencoder.errors import InputError
 from mediencoder.io.cells import Notation, level_key
 from mediencoder.io.table import Table, from_array, from_frame
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 
 def _rank_knots(part: Cleaned) -> dict[str, np.ndarray]:

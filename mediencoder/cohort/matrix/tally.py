@@ -5,7 +5,7 @@ import numpy as np
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.cleaning import Cleaned
 from mediencoder.cohort.matrix.pieces import NARROW
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 
 def tally(role: str, parts: list[Cleaned], n: int, copies: int, ledger: Ledger) -> None:

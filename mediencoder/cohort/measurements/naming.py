@@ -8,7 +8,7 @@ import numpy as np
 
 from mediencoder.errors import InputError, Notice
 from mediencoder.io.table import Table
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 _NAMING = re.compile(r"name|symbol|compound|metabolite|feature|probe|gene|protein|accession|(\b|_)id\b", re.I)
 

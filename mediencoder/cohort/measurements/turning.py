@@ -15,7 +15,7 @@ from mediencoder.config.files import Source
 from mediencoder.errors import Notice
 from mediencoder.io.cells import Notation
 from mediencoder.io.table import Table
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 TELLING = (*signs.FLAGS, *signs.CLASSES, *signs.RANKS)
 """The annotations whose text must be kept."""

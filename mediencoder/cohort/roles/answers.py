@@ -9,7 +9,7 @@ import numpy as np
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.roles.column import MAX_LEVELS, Column
 from mediencoder.io.cells import level_key, spelled
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 _NO_ANSWER = re.compile(
     r"(do ?n[o ]?t|does ?n[o ]?t|did ?n[o ]?t) (know|remember|recall|answer)|can ?(no)? ?t (say|remember|recall)"

@@ -7,7 +7,7 @@ from mediencoder.cohort.roles.answers import is_no_answer, missing_codes
 from mediencoder.cohort.roles.column import ABSENT, MAX_LEVELS, Column
 from mediencoder.errors import InputError
 from mediencoder.io.cells import level_key, spelled
-from mediencoder.phrases import nearest, some
+from mediencoder.wording.phrases import nearest, some
 
 UNLISTED = -2
 

@@ -12,7 +12,7 @@ from mediencoder.config.data import Role
 from mediencoder.errors import InputError
 from mediencoder.io.cells import level_key, spelled
 from mediencoder.io.table import Table
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 MAX_LEVELS = 12
 ABSENT = -1

@@ -10,7 +10,7 @@ from mediencoder.cohort.matrix.pieces import NARROW, Piece
 from mediencoder.cohort.roles.column import MAX_LEVELS, Column, cut_groups
 from mediencoder.config.data import Grouping
 from mediencoder.errors import InputError
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 
 def named(columns: list[Column]) -> str:

@@ -9,7 +9,7 @@ from mediencoder.cohort.roles.outcome import check_spread
 from mediencoder.cohort.roles.treatment import MIN_ARM
 from mediencoder.config.data import Treatment
 from mediencoder.errors import InputError
-from mediencoder.phrases import counted
+from mediencoder.wording.phrases import counted
 
 BEYOND = 0.1
 """The share of subjects whom a shift may move past the doses seen without a warning."""

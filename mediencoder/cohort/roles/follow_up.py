@@ -10,7 +10,7 @@ from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.cohort.roles.column import Column
 from mediencoder.cohort.roles.outcome import Response
 from mediencoder.errors import InputError
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 _CENSORING_NAME = re.compile(r"(?<![a-z])(cens(or[a-z]*)?|cnsr|alive|living|survived|survivor)(?![a-z])", re.IGNORECASE)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mediencoder.cohort.matrix.pieces import Piece
 from mediencoder.errors import InputError
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 _ROWS = 32
 

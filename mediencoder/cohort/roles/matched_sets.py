@@ -11,7 +11,7 @@ from mediencoder.cohort.matrix.pieces import Piece
 from mediencoder.cohort.roles.column import ABSENT, Column
 from mediencoder.cohort.roles.design import named, read_labels
 from mediencoder.errors import InputError
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 
 def varies(values: np.ndarray, sets: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from mediencoder.cohort.roles.column import MAX_LEVELS, Column, cut_groups
 from mediencoder.config.data import Outcome
 from mediencoder.errors import InputError
 from mediencoder.io.cells import spelled
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 _CODED_NAME = re.compile(r"(type|class|category|cause|group|diagnosis|code)$", re.IGNORECASE)
 

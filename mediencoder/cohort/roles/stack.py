@@ -8,7 +8,7 @@ from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.cohort.roles.column import ABSENT, Column
 from mediencoder.cohort.roles.design import named
 from mediencoder.errors import InputError
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 _KEEP_THE_ORIGINAL = {".imp", "_mi_m", "imputation_"}
 """The columns of mice, Stata and SPSS, in which copy 0 is the data before imputation."""

@@ -8,7 +8,7 @@ from mediencoder.cohort.roles.column import ABSENT, MAX_LEVELS, Column, cut_grou
 from mediencoder.config.data import Treatment
 from mediencoder.errors import InputError
 from mediencoder.io.cells import level_key
-from mediencoder.phrases import counted, some
+from mediencoder.wording.phrases import counted, some
 
 MIN_ARM = 5
 _CONTROL_WORDS = {"control", "controls", "ctrl", "placebo", "untreated", "unexposed"}

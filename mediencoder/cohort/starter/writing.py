@@ -10,7 +10,7 @@ from typing import Any
 from mediencoder.cohort.roles.column import MAX_LEVELS
 from mediencoder.cohort.starter import guesses, trial
 from mediencoder.cohort.starter.survey import Survey
-from mediencoder.text import printable
+from mediencoder.wording.text import printable
 
 LISTED = 40
 _GUESS = "  # a guess: check it"

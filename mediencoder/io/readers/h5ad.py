@@ -8,7 +8,7 @@ from mediencoder.io.cells import tidy
 from mediencoder.io.extras import library
 from mediencoder.io.request import Format, Request
 from mediencoder.io.table import Table, as_ids, from_frame
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 
 def _read(request: Request) -> Table:

@@ -16,7 +16,7 @@ from mediencoder.io.readers.r_objects import Node
 from mediencoder.io.request import Format, Request
 from mediencoder.io.streams import chunks
 from mediencoder.io.table import Table, as_ids, from_frame
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 _ALIASES = {"phenoData": "pData", "assays": "", "assayData": ""}
 

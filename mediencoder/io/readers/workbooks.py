@@ -19,7 +19,7 @@ from mediencoder.io.extras import library
 from mediencoder.io.layout import SAMPLE_ROWS, column_names, find_header
 from mediencoder.io.request import Format, Request
 from mediencoder.io.table import Table
-from mediencoder.phrases import some
+from mediencoder.wording.phrases import some
 
 
 def is_workbook(path: Path) -> bool:

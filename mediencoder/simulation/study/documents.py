@@ -10,8 +10,8 @@ import pandas as pd
 from mediencoder.execution.files import write_text
 from mediencoder.simulation.study.performance import Summary
 from mediencoder.simulation.study.plan import Plan
-from mediencoder.text import printable
 from mediencoder.version import __version__
+from mediencoder.wording.text import printable
 
 _TABLES = ("table", "pooled", "screen", "failures", "warnings")
 DOCUMENTS = (*(f"{name}.csv" for name in _TABLES), "table.md", "table.tex")

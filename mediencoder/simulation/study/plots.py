@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 from mediencoder.execution.files import atomic_path
 from mediencoder.simulation.study.performance import Summary
-from mediencoder.text import printable
+from mediencoder.wording.text import printable
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,

@@ -16,7 +16,7 @@ from mediencoder.simulation.study.command import complete
 from mediencoder.simulation.study.documents import aligned, decimals_for
 from mediencoder.simulation.study.performance import Summary
 from mediencoder.simulation.study.plan import RUN_ONLY_KEYS, make_plan
-from mediencoder.text import printable
+from mediencoder.wording.text import printable
 
 _STUDY_KEYS = ("replications", "sizes", "seed", "confidence", "output", "workers", "scheduler", "redraw", "retry")
 _STRENGTHS = {"none": 0.0, "weak": 0.25, "strong": 1.0}

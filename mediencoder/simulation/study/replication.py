@@ -15,12 +15,12 @@ from mediencoder.config.settings import Settings
 from mediencoder.config.simulate import Simulate
 from mediencoder.config.study import StudyConfig
 from mediencoder.errors import FitError
-from mediencoder.fit import Fit
+from mediencoder.findings.appraisal import appraise
+from mediencoder.fitted.fit import Fit
 from mediencoder.inference.effects import MAIN, as_risks, effects_table, main_rows, row_name
 from mediencoder.inference.estimates import Estimates
 from mediencoder.inference.ratios import ratio_table
 from mediencoder.inference.subgroups import subgroup_tables
-from mediencoder.results.appraisal import appraise
 from mediencoder.simulation.designs import simulate
 from mediencoder.simulation.simulated import DOSE_EFFECTS, Answers, Simulated
 from mediencoder.simulation.source import Source
@@ -123,7 +123,7 @@ def _restricted_mean(
 
 
 def _screened(active: frozenset[str], cohort: Cohort, fit: Fit, settings: Settings, rate: float) -> Record:
-    from mediencoder.results.build import build_result
+    from mediencoder.findings.build import build_result
 
     q_values = build_result(cohort, settings.model_dump(mode="json"), fit).mediators["q_value"]
     named = set(q_values.index[q_values <= rate])

@@ -8,8 +8,8 @@ from pathlib import Path
 from mediencoder.errors import InputError
 from mediencoder.simulation.study.documents import DOCUMENTS
 from mediencoder.simulation.study.journal import JOURNAL, Journal
-from mediencoder.text import printable
 from mediencoder.version import __version__
+from mediencoder.wording.text import printable
 
 _ASIDE = "version-"
 

@@ -1,0 +1,76 @@
+"""The terms and the treatment as one centred matrix, whose Gram matrix all the regressions of a split share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mediencoder.features.terms import Term
+from mediencoder.questions.question import World
+from mediencoder.questions.rows import ROWS_AT_ONCE, Rows
+
+
+class DesignMatrix:
+    """Columns in groups: the treatment, its splines, each term, and each varying term times the treatment.
+
+    Parameters
+    ----------
+    blocks
+        The terms of the covariates, and then of each layer of mediators. A group's `depth` is its block's position.
+    """
+
+    def __init__(self, blocks: Sequence[Sequence[Term]], seen: World, rows: Rows) -> None:
+        self.seen, self.rows = seen, rows
+        terms = [(depth, term) for depth, block in enumerate(blocks) for term in block]
+        varying = [(depth, term) for depth, term in terms if term.varies]
+        terms = [(depth, term) for depth, term in terms if term.shared]
+        n, k = seen.main.shape
+        self._varying = np.hstack([seen.main[:, :0], *(term.values for _, term in varying)])
+        self.names = [
+            "treatment",
+            "splines",
+            *(t.name for _, t in terms),
+            *(f"treatment × {t.name}" for _, t in varying),
+        ]
+        self.depth = np.array([0, 0, *(depth for depth, _ in terms + varying)])
+        self.linear = np.array([False, False, *(t.linear for _, t in terms), *[False] * len(varying)])
+        self.reads_treatment = np.array([True, True, *[False] * len(terms), *[True] * len(varying)])
+        parts = [seen.main, seen.splines, *(term.values for _, term in terms)]
+        sizes = [*(part.shape[1] for part in parts), *(term.values.shape[1] * k for _, term in varying)]
+        self.groups = np.repeat(np.arange(len(sizes)), sizes)
+        self._crossed = slice(sum(sizes[: len(parts)]), None)
+        self.values = np.empty((n, len(self.groups)))
+        np.concatenate(parts, axis=1, out=self.values[:, : self._crossed.start])
+        for column in range(k):
+            np.multiply(self._varying, seen.main[:, [column]], out=self.values[:, self._crossed][:, column::k])
+        self.values -= rows.means(self.values)
+        self.gram = np.zeros((len(self.groups),) * 2)
+        for start in range(0, n, ROWS_AT_ONCE):
+            scaled = self.values[start : start + ROWS_AT_ONCE] * np.sqrt(
+                rows.weights[start : start + ROWS_AT_ONCE, None]
+            )
+            self.gram += scaled.T @ scaled
+
+    def change(self, world: World, coefficients: np.ndarray) -> np.ndarray:
+        """What that world adds to each subject's prediction."""
+        k = self.seen.main.shape[1]
+        slopes = coefficients[:k] + self._varying @ coefficients[self._crossed].reshape(-1, k)
+        bent = (world.splines - self.seen.splines) @ coefficients[self.groups == 1]
+        return np.einsum("ij,ij->i", world.main - self.seen.main, slopes) + bent
+
+    def own_change(self, world: World, coefficients: np.ndarray, rows: slice) -> np.ndarray:
+        """The `change` of those subjects, each under its own row of `coefficients`."""
+        k, moved = self.seen.main.shape[1], (world.main - self.seen.main)[rows]
+        crossed = coefficients[:, self._crossed].reshape(len(moved), -1, k)
+        slopes = coefficients[:, :k] + np.einsum("ij,ijk->ik", self._varying[rows], crossed)
+        bent = (world.splines - self.seen.splines)[rows] * coefficients[:, self.groups == 1]
+        return np.einsum("ij,ij->i", moved, slopes) + bent.sum(1)
+
+    def totals(self, worlds: Sequence[World], weights: np.ndarray) -> np.ndarray:
+        """Each column's total in each world, with subjects counted by `weights`: (worlds, columns)."""
+        every = np.tile(weights @ self.values, (len(worlds), 1))
+        for totals, world in zip(every, worlds, strict=True):
+            moved = (world.main - self.seen.main) * weights[:, None]
+            totals[self.groups == 0] += moved.sum(0)
+            totals[self.groups == 1] += weights @ (world.splines - self.seen.splines)
+            totals[self._crossed] += (self._varying.T @ moved).ravel()
+        return every

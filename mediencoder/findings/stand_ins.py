@@ -1,0 +1,89 @@
+"""A few named columns that stand for each block in the diagnostics and the mediator screen."""
+
+import numpy as np
+import pandas as pd
+
+from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.matrix.block import Block
+from mediencoder.cohort.matrix.panel import slabs
+from mediencoder.fitted.codes import Reduction
+from mediencoder.fitted.fit import Fit
+
+NARROW = 50
+MOST_COMPONENTS = 40
+SAMPLED_COLUMNS = 5000
+
+
+def _is_narrow(block: Block) -> bool:
+    n, width = block.shape
+    return width <= min(NARROW, max(n // 4, 3))
+
+
+def _components(reduction: Reduction) -> np.ndarray:
+    """A block's leading principal scores."""
+    values = reduction.scores
+    if reduction.axes is not None:
+        return values.astype(float)
+    # The recipe skipped the spectral step, so find the components here, by subspace iteration from a fixed start.
+    count = max(min(MOST_COMPONENTS, len(values) // 10, values.shape[1] // 2), 1)
+    basis = np.random.default_rng(0).standard_normal((len(values), count + 10), np.float32)
+    for _ in range(4):
+        basis = np.linalg.qr(values @ (values.T @ basis))[0]
+    axes, sizes, _ = np.linalg.svd(basis.T @ values, full_matrices=False)
+    return (basis @ axes * sizes)[:, :count].astype(float)
+
+
+def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
+    """The directions among the principal scores that many columns share; None for a narrow block.
+
+    A direction must explain more than any could among independent columns: the Marchenko–Pastur edge at unit
+    variance. The spectral step keeps weaker ones too, but such a one may be a single noisy column, and adjusting
+    for it would hide that column from the screen.
+    """
+    if _is_narrow(block):
+        return None
+    n, width = block.shape
+    sampled = np.linspace(0, width - 1, min(width, SAMPLED_COLUMNS)).astype(int)
+    basis = np.linalg.qr(_components(reduction))[0]
+    probes, correlations = basis.T.astype(np.float32), []
+    for span in slabs(n, len(sampled)):
+        columns = block.columns(sampled[span])
+        columns = columns - columns.mean(0)
+        lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
+        correlations.append(probes @ columns / np.where(lengths > 0, lengths, np.inf))
+    directions, sizes, _ = np.linalg.svd(np.hstack(correlations, dtype=float), full_matrices=False)
+    return basis @ directions[:, sizes > 1.02 * (1 + np.sqrt(len(sampled) / n))]
+
+
+def _named(block: Block, index: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(block.columns(index).astype(float), columns=[str(block.names[j]) for j in index])
+
+
+def _stand_ins(block: Block, reduction: Reduction, singles: np.ndarray, noun: str) -> pd.DataFrame:
+    if _is_narrow(block):
+        return _named(block, np.arange(block.shape[1]))
+    scores = _components(reduction)
+    components = pd.DataFrame(scores, columns=[f"{noun} component {k + 1}" for k in range(scores.shape[1])])
+    return pd.concat([components, _named(block, singles)], axis=1)
+
+
+def mediator_blocks(cohort: Cohort) -> dict[str, Block]:
+    """The layers by name, or the one block."""
+    return cohort.layers or {"mediators": cohort.mediators}
+
+
+def features(cohort: Cohort, fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Covariate and mediator features: a narrow block's columns, or a wide one's components and single columns."""
+    blocks = [cohort.covariates, *mediator_blocks(cohort).values()]
+    nouns = ["covariate", *(cohort.layers or ["mediator"])]
+    covariates, *mediators = map(_stand_ins, blocks, fit.reductions, fit.splits[0].columns, nouns)
+    if cohort.exact is not None:
+        covariates = pd.concat([_named(cohort.exact, np.arange(cohort.exact.shape[1])), covariates], axis=1)
+    return covariates, pd.concat(mediators, axis=1)
+
+
+def all_shared_factors(cohort: Cohort, fit: Fit) -> np.ndarray | None:
+    """The `shared_factors` of every block of mediators; None if they are narrow even together."""
+    found = map(shared_factors, mediator_blocks(cohort).values(), fit.reductions[1:])
+    factors = [np.empty((cohort.n, 0)), *(each for each in found if each is not None)]
+    return None if _is_narrow(cohort.mediators) else np.hstack(factors)

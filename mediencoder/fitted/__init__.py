@@ -1,0 +1,1 @@
+"""What the stages return. It holds arrays alone, so reading it needs no torch."""
