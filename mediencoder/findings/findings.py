@@ -87,6 +87,8 @@ class Findings:
     _estimates: Estimates
     _encoding: dict[str, Any]
     layers: pd.DataFrame | None = None
+    groups: pd.DataFrame | None = None
+    conventional: pd.DataFrame | None = None
     _restricted_mean: pd.DataFrame | None = None
     _own_encoders: dict[str, Any] = field(default_factory=dict)  # those the caller gave to `fit`; never stored
 
