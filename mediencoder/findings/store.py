@@ -22,14 +22,15 @@ RECORD = "result.json"
 EXPORT = "codes.json"
 """Takes the place of the record in a run that stopped after stage 1."""
 _ENCODING = "encoders.npz"
-_TABLES = ("effects", "mediators", "scores", "sensitivity", "yardsticks", "subgroups", "subgroup_tests", "bootstrap")
+_TABLES = ("effects", "mediators", "scores", "sensitivity", "yardsticks", "trials")
+_OPTIONAL = ("subgroups", "subgroup_tests", "bootstrap", "layers", "groups", "conventional", "_restricted_mean")
+"""The fields of `Findings` that hold a table or None. Each one's file has its name, without a leading underscore."""
 
 
 def _tables(result: Findings) -> dict[str, pd.DataFrame]:
     """Every table, by its path in the folder without the suffix."""
-    tables = {name: getattr(result, name) for name in _TABLES if getattr(result, name) is not None}
-    extras = {"trials": result.trials, "layers": result.layers, "restricted_mean": result._restricted_mean}
-    tables |= {name: table for name, table in extras.items() if table is not None}
+    fields = {name.lstrip("_"): getattr(result, name) for name in _TABLES + _OPTIONAL}
+    tables = {name: table for name, table in fields.items() if table is not None}
     tables |= {f"diagnostics/{name}": table for name, table in result.diagnostics.items()}
     return tables | {f"codes/fold_{k}": table for k, table in enumerate(result.codes, 1)}
 
@@ -95,6 +96,7 @@ def _assemble(folder: Path, record: dict[str, Any]) -> Findings:
     estimates = record.pop("estimates")
     dof = estimates.pop("dof")
     del record["format_version"]
+    optional: dict[str, Any] = {name: tables.get(name.lstrip("_")) for name in _OPTIONAL}
     return Findings(
         effects=tables["effects"],
         warnings=[Notice(notice["code"], notice["message"]) for notice in record.pop("warnings")],
@@ -102,21 +104,17 @@ def _assemble(folder: Path, record: dict[str, Any]) -> Findings:
         diagnostics={name.split("/")[1]: table for name, table in tables.items() if name.startswith("diagnostics/")},
         sensitivity=tables["sensitivity"],
         yardsticks=tables["yardsticks"],
-        subgroups=tables.get("subgroups"),
-        subgroup_tests=tables.get("subgroup_tests"),
-        bootstrap=tables.get("bootstrap"),
         truth=record.pop("truth"),
         scores=tables["scores"],
         codes=[table for name, table in tables.items() if name.startswith("codes/")],
         trials=tables["trials"] if "trials" in tables else _grid_trials(tables["diagnostics/lambda_search"]),
-        layers=tables.get("layers"),
-        _restricted_mean=tables.get("restricted_mean"),
         config=record.pop("config"),
         about=record,
         _estimates=Estimates(
             **{k: np.array(v, float) for k, v in estimates.items()}, dof=np.inf if dof is None else dof
         ),
         _encoding=read_tree(folder / _ENCODING),
+        **optional,
     )
 
 
