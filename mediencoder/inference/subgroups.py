@@ -12,18 +12,23 @@ from mediencoder.inference.estimates import Estimates, degrees_of_freedom, mean_
 from mediencoder.inference.rare import unseen_covariance
 from mediencoder.inference.records import Scored
 
-FEWEST_PER_ARM = 5
+FEWEST_FOR_AN_EFFECT = 5
+
+
+def _smallest_arm(cohort: Cohort, rows: np.ndarray) -> int:
+    if cohort.dose is None:
+        return int(np.bincount(cohort.treatment[rows], None, len(cohort.levels)).min())
+    below = np.unique(cohort.dose.values[rows], return_counts=True)[1].cumsum()
+    return int(np.minimum(below, rows.sum() - below).max(initial=0))
 
 
 def smallest_arms(cohort: Cohort, covariate: str) -> dict[str, int]:
-    """Per subgroup, how many subjects with an outcome its smallest arm holds."""
+    """Per subgroup, how many subjects with an outcome its smallest arm holds.
+
+    A subgroup's slope compares its own doses, so with a dose its arms are its own lower and upper half.
+    """
     labels = cohort.subgroups[covariate]
-    return {
-        str(label): int(
-            np.bincount(cohort.treatment[(labels == label) & cohort.observed], None, len(cohort.levels)).min()
-        )
-        for label in np.unique(labels)
-    }
+    return {str(label): _smallest_arm(cohort, (labels == label) & cohort.observed) for label in np.unique(labels)}
 
 
 def _several_clusters(cohort: Cohort, rows: np.ndarray) -> bool:
@@ -35,7 +40,7 @@ def estimable(cohort: Cohort, covariate: str) -> list[str]:
     return [
         label
         for label, count in smallest_arms(cohort, covariate).items()
-        if count >= FEWEST_PER_ARM and _several_clusters(cohort, cohort.subgroups[covariate] == label)
+        if count >= FEWEST_FOR_AN_EFFECT and _several_clusters(cohort, cohort.subgroups[covariate] == label)
     ]
 
 

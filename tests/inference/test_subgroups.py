@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.cohort import Cohort, Dose
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.inference.records import Scored
-from mediencoder.inference.subgroups import subgroup_tables
+from mediencoder.inference.subgroups import smallest_arms, subgroup_tables
 
 
 @pytest.fixture
@@ -46,3 +46,22 @@ def test_a_subgroup_without_both_arms_gets_no_effect(scored_study):
     effects, tests = tables(replace(cohort, subgroups={"site": labels}), scores)
     assert set(effects.index.get_level_values("subgroup")) == {"others"}
     assert tests.empty
+
+
+def test_a_blank_and_a_rare_level_leave_the_others_their_effects(scored_study):
+    cohort, scores = scored_study
+    labels = np.array(["missing", "ancient", "ancient", *cohort.subgroups["age"][3:]])
+    effects, tests = tables(replace(cohort, subgroups={"age": labels}), scores)
+    assert set(effects.index.get_level_values("subgroup")) == {"old", "young"}
+    old = (scores[:, 1] - scores[:, 2])[labels == "old"]
+    assert effects.estimate["age", "old", "indirect"] == pytest.approx(old.mean())
+    assert tests.dof["age", "indirect"] == 1
+
+
+def test_with_a_dose_a_subgroup_is_judged_by_its_own_doses(scored_study):
+    cohort, scores = scored_study
+    doses = np.r_[np.linspace(0, 1, 165), np.full(30, 1.5), np.linspace(2, 3, 205)]
+    labels = np.repeat(["low", "one dose", "high"], [165, 30, 205])
+    cohort = replace(cohort, dose=Dose(doses), treatment=1 * (doses > np.median(doses)), subgroups={"site": labels})
+    assert smallest_arms(cohort, "site") == {"high": 102, "low": 82, "one dose": 0}
+    assert set(tables(cohort, scores)[0].index.get_level_values("subgroup")) == {"high", "low"}

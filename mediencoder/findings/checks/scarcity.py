@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.dependence import effective_clusters
 from mediencoder.errors import Notice
 from mediencoder.findings.checks.seen import Evidence, group
-from mediencoder.inference.subgroups import estimable, smallest_arms
+from mediencoder.inference.subgroups import FEWEST_FOR_AN_EFFECT, estimable, smallest_arms
+from mediencoder.wording.phrases import counted
 from mediencoder.wording.text import listed, percent
 
 FEWEST_SUBJECTS, FEWEST_PER_ARM, FEWEST_EVENTS, FEWEST_CLUSTERS, FEWEST_PER_SUBGROUP_ARM = 150, 40, 10, 30, 20
@@ -30,6 +32,32 @@ def _clusters(clusters: np.ndarray, weights: np.ndarray, dof: float) -> Iterator
         f"{fault} The intervals use Student's t with {dof:.0f} degrees of freedom, but may still be too "
         "narrow. Treat borderline findings with caution.",
     )
+
+
+def _subgroups(cohort: Cohort, covariate: str) -> Iterator[Notice]:
+    arms, given = smallest_arms(cohort, covariate), estimable(cohort, covariate)
+
+    def sized(names: list[str]) -> str:
+        return listed(
+            [f"{name} ({counted(int((cohort.subgroups[covariate] == name).sum()), 'subject')})" for name in names]
+        )
+
+    few = "at its lower or its higher doses" if cohort.dose else "in an arm"
+    faults = []
+    if small := [name for name in given if arms[name] < FEWEST_PER_SUBGROUP_ARM]:
+        faults.append(
+            f"These subgroups of {covariate} are too small for reliable intervals, each with under "
+            f"{FEWEST_PER_SUBGROUP_ARM} subjects {few}: {sized(small)}."
+        )
+    if left_out := [name for name in arms if name not in given]:
+        where = "at its lower and at its higher doses" if cohort.dose else "in each arm"
+        clusters = "" if cohort.clusters is None else ", and two clusters"
+        faults.append(
+            f"No effect is given for {sized(left_out)} of {covariate}: a subgroup needs {FEWEST_FOR_AN_EFFECT} "
+            f"subjects {where}{clusters}. Those subjects still count in the overall effects."
+        )
+    if faults:
+        yield Notice("small_subgroup", f"{' '.join(faults)} Merge a small subgroup with another, or fill in a blank.")
 
 
 def sample(seen: Evidence) -> Iterator[Notice]:
@@ -56,16 +84,7 @@ def sample(seen: Evidence) -> Iterator[Notice]:
     if cohort.clusters is not None:
         yield from _clusters(cohort.clusters, cohort.row_weights, seen.estimates.dof)
     for covariate in cohort.subgroups:
-        small = [name for name, size in smallest_arms(cohort, covariate).items() if size < FEWEST_PER_SUBGROUP_ARM]
-        left_out = sorted(set(smallest_arms(cohort, covariate)) - set(estimable(cohort, covariate)))
-        if small or left_out:
-            yield Notice(
-                "small_subgroup",
-                f"These subgroups of {covariate} are too small for reliable intervals: "
-                f"{listed(sorted({*small, *left_out}))}. "
-                + (f"No effect is given for {listed(left_out)}. " if left_out else "")
-                + "Merge them with others.",
-            )
+        yield from _subgroups(cohort, covariate)
 
 
 def small_arm(seen: Evidence) -> Iterator[Notice]:
