@@ -75,14 +75,15 @@ def _likeliest(block: Block, targets: dict[str, np.ndarray]) -> dict[str, np.nda
 
 def _notice(role: str, name: str, columns: list[str], exactly: bool) -> Notice:
     start = f"Among the {'mediators' if role == 'mediators' else 'covariates'}, {some(columns)}"
+    code = "copies_treatment" if name == "treatment" else "copies_outcome"
     if exactly:
         return Notice(
-            f"copies_{name}",
+            code,
             f"{start} {'repeats' if len(columns) == 1 else 'repeat'} the {name} almost exactly, which makes the "
             "effects meaningless. Remove any column that is a recoding of it.",
         )
     return Notice(
-        f"copies_{name}",
+        code,
         f"{start} {'is' if len(columns) == 1 else 'are'} nearly the {name} itself. A class label, a second measure "
         f"of the {name} or the score that defines it would pass for mediation: leave any such column out with "
         "`exclude`, or in Python drop it.",

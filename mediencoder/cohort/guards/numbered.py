@@ -13,7 +13,7 @@ from mediencoder.errors import Notice
 from mediencoder.io.cells import spelled
 from mediencoder.wording.phrases import counted, some
 
-_ROWS_A_LEVEL = 5
+ROWS_A_LEVEL = 5
 _MOST_CODES = 40
 _SUFFIX = r"( ?(id|no|nr|num|number|code))?"
 _SET = rf"(subj|subject|patient|participant|person|family|fam|household|pair|twin|litter|set|sibship){_SUFFIX}|id"
@@ -36,7 +36,7 @@ def thin_levels(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
         labels = labels_of(column)
         sizes = np.bincount(labels[labels >= 0])
         levels, rows = int((sizes > 0).sum()), int(sizes.sum())
-        if levels >= 10 and 1.2 <= rows / levels <= _ROWS_A_LEVEL:
+        if levels >= 10 and 1.2 <= rows / levels <= ROWS_A_LEVEL:
             yield Notice(
                 "thin_levels",
                 f"{column.where} has {levels:,} levels in {counted(rows, 'row')}, too few rows a level to be adjusted "
@@ -49,7 +49,7 @@ def _jumps(values: np.ndarray, target: np.ndarray, tests: int) -> bool:
     """Whether the target's mean jumps about from value to value, far more than a smooth curve or chance explains."""
     known = ~np.isnan(values + target)
     distinct, level, sizes = np.unique(values[known], return_inverse=True, return_counts=True)
-    if len(distinct) < 3 or known.sum() < _ROWS_A_LEVEL * len(distinct) or not np.ptp(target[known]):
+    if len(distinct) < 3 or known.sum() < ROWS_A_LEVEL * len(distinct) or not np.ptp(target[known]):
         return False
     target = target[known] - target[known].mean()
     means, root = np.bincount(level, target) / sizes, np.sqrt(sizes)

@@ -13,6 +13,7 @@ from mediencoder.cohort.matrix.pieces import NARROW
 from mediencoder.errors import Notice
 
 ROWS, COLUMNS = 1000, 200
+MOST_SKEW = 2
 _CLR = "Set `transform: clr`. In Python, pass `(logs.T - logs.T.mean(axis=0)).T`, where `logs = np.log({})`."
 
 
@@ -143,7 +144,7 @@ def _skew(look: _Look) -> Notice | None:
     values = values - column_means(values)
     skews = column_means(values * values * values) / column_means(values**2) ** 1.5
     skew = float(np.quantile(skews, 0.5, method="lower"))
-    if not skew > 2:
+    if not skew > MOST_SKEW:
         return None
     advice, python = "rank_normal", "the normal scores of each column's ranks"
     if least > 0 or (least == 0 and not small):

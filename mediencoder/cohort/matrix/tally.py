@@ -7,6 +7,9 @@ from mediencoder.cohort.matrix.cleaning import Cleaned
 from mediencoder.cohort.matrix.pieces import NARROW
 from mediencoder.wording.phrases import counted, some
 
+THINNING = 0.025
+"""The share of a wide block's values whose imputation visibly shrinks an indirect effect."""
+
 
 def tally(role: str, parts: list[Cleaned], n: int, copies: int, ledger: Ledger) -> None:
     """Count the block's imputed values, and say how each column of a narrow piece was read."""
@@ -37,16 +40,17 @@ def tally(role: str, parts: list[Cleaned], n: int, copies: int, ledger: Ledger) 
             if copies > 1
             else "They were drawn once, and the intervals don't allow for that; `missing: {imputations: 5}` would."
         )
-        if role == "mediators" and any(
-            len(part.absent) > 2 * NARROW and part.absent.mean() >= n / 40 for part in parts
-        ):
-            allowance += (
-                " Imputed cells keep only part of an effect that is spread thinly over many columns, so such an "
-                "indirect effect is understated, by about the share of values missing. Its interval won't show that."
-            )
         ledger.warn(
             "values_imputed",
             f"Imputed {counted(total, 'missing value')} in {counted(len(incomplete), 'column')} of the "
             f"{'exact covariates' if role == 'exact' else role} (most in {worst!r}: {incomplete[worst] / n:.1%}), "
             f"assuming that they are missing at random. {allowance}",
+        )
+    thinned = (len(part.absent) > 2 * NARROW and part.absent.mean() >= THINNING * n for part in parts)
+    if role == "mediators" and any(thinned):
+        ledger.warn(
+            "mostly_missing",
+            f"{total / n / sum(len(part.absent) for part in parts):.1%} of the mediators' values were imputed. Imputed "
+            "cells keep only part of an effect that is spread thinly over many columns, so such an indirect effect is "
+            "understated, by about the share of values missing. Its interval won't show that.",
         )

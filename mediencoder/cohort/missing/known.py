@@ -24,6 +24,8 @@ class Known:
     sets: np.ndarray | None = None
     """Matched sets or clusters, numbered from 0."""
     weights: np.ndarray | None = None
+    ids: np.ndarray | None = None
+    """For naming a subject in a message."""
 
     @property
     def exposure(self) -> np.ndarray:

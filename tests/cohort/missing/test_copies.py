@@ -45,7 +45,7 @@ def test_the_number_of_copies(said, share, asked, copies):
 def test_many_gaps_in_a_wide_block_are_said_to_weaken_a_thin_effect(said, width, told):
     rng = np.random.default_rng(0)
     a, y, m = np.arange(100) % 2, rng.normal(size=100), gaps(rng, rng.normal(size=(100, width)), 0.1)
-    assert ("understated" in said(cohort_of(treatment=a, outcome=y, mediators=m), "values_imputed")) == told
+    assert ("understated" in said(cohort_of(treatment=a, outcome=y, mediators=m), "mostly_missing")) == told
 
 
 def test_copies_need_the_method_that_imputes():
