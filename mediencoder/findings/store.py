@@ -1,5 +1,6 @@
 """A result's files in the run folder. They hold text and arrays alone, and nothing they name is ever imported."""
 
+import hashlib
 import json
 import re
 from dataclasses import asdict
@@ -25,6 +26,28 @@ _ENCODING = "encoders.npz"
 _TABLES = ("effects", "mediators", "scores", "sensitivity", "yardsticks", "trials")
 _OPTIONAL = ("subgroups", "subgroup_tests", "bootstrap", "layers", "groups", "conventional", "_restricted_mean")
 """The fields of `Findings` that hold a table or None. Each one's file has its name, without a leading underscore."""
+_CURE = "Restore it from a copy. Failing that, choose another output or delete this folder, and run it again."
+
+
+def _checksum(path: Path) -> str:
+    """A file's SHA-256. Git and FTP may change the line ends of a table on its way, which does it no harm."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        for line in file:
+            digest.update(line.replace(b"\r\n", b"\n") if path.suffix == ".csv" else line)
+    return digest.hexdigest()
+
+
+def _check_whole(path: Path, checksum: str | None) -> None:
+    """Refuse a file that isn't as it was written. An older folder has no checksums, but its tables end their line."""
+    if not path.is_file():
+        raise InputError(f"{path} is missing, so the result is incomplete. {_CURE}")
+    if checksum is None:
+        whole = path.suffix != ".csv" or path.read_bytes().endswith(b"\n")
+    else:
+        whole = _checksum(path) == checksum
+    if not whole:
+        raise InputError(f"{path} is damaged: it was cut short or edited after the run wrote it. {_CURE}")
 
 
 def _tables(result: Findings) -> dict[str, pd.DataFrame]:
@@ -51,6 +74,7 @@ def write_result(result: Findings, folder: Path) -> None:
         "estimates": estimates | {"dof": None if np.isinf(estimates["dof"]) else estimates["dof"]},
         "config": result.config,
         "tables": layouts,
+        "checksums": {name: _checksum(folder / name) for name in [*(f"{name}.csv" for name in layouts), _ENCODING]},
     }
     write_text(folder / RECORD, json.dumps(record, indent=1, default=lambda value: value.tolist()) + "\n")
 
@@ -71,14 +95,14 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder} holds codes alone. To estimate the effects, run its config without `until`.")
     if not path.is_file():
         raise InputError(
-            f"{folder} holds no finished result: there is no {RECORD}. Name a run's output folder, and if that run "
-            "was interrupted, give its command again to finish it."
+            f"{folder} holds no finished result: there is no {RECORD}. Name a run's output folder. If that run "
+            "was interrupted, give its command again to finish it. If the file was lost, run it with another output."
         )
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
         newer = record["format_version"] > FORMAT_VERSION
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{path} is damaged or is not a MediEncoder result ({error!r}). Run it again.") from error
+        raise InputError(f"{path} is damaged or is not a MediEncoder result ({error!r}). {_CURE}") from error
     if newer:
         raise InputError(
             f"{path} has format_version {record['format_version']}, from a newer MediEncoder; this one reads up to "
@@ -88,10 +112,12 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 
 def _assemble(folder: Path, record: dict[str, Any]) -> Findings:
-    tables = {}
+    tables, checksums = {}, record.pop("checksums", {})
+    _check_whole(folder / _ENCODING, checksums.get(_ENCODING))
     for name, layout in record.pop("tables").items():
         if not re.fullmatch(r"(\w+/)?\w+", name):
             raise ValueError(f"{name!r} is not the name of a table")
+        _check_whole(folder / f"{name}.csv", checksums.get(f"{name}.csv"))
         tables[name] = read_table(folder / f"{name}.csv", layout)
     estimates = record.pop("estimates")
     dof = estimates.pop("dof")
@@ -129,8 +155,9 @@ def read_findings(folder: Path) -> Findings:
     record = read_record(folder)
     try:
         return _assemble(folder, record)
+    except InputError:
+        raise
     except Exception as error:  # Damage can surface as nearly any error of the CSV, zip and array readers.
         raise InputError(
-            f"The result in {folder} is damaged or incomplete ({type(error).__name__}: {error}). "
-            "Copy the whole folder, or run the analysis again."
+            f"The result in {folder} is damaged or incomplete ({type(error).__name__}: {error}). {_CURE}"
         ) from error

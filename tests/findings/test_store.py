@@ -1,8 +1,10 @@
 import csv
 import json
+import shutil
 import subprocess
 import sys
 from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mediencoder import load_result
+from mediencoder import MediEncoder, load_result
 from mediencoder.errors import InputError
 from mediencoder.findings.build import build_result
 from mediencoder.findings.csv_tables import read_table, write_table
@@ -124,3 +126,61 @@ def test_any_names_read_back_exactly_and_none_is_a_formula(tmp_path_factory, nam
     pd.testing.assert_frame_equal(read_table(path, write_table(path, table)), table, check_exact=True)
     with open(path, newline="", encoding="utf-8") as file:
         assert not any(row[0].lstrip(" \t\r\n").startswith(("=", "+", "-", "@")) for row in csv.reader(file))
+
+
+def test_an_optional_table_is_stored_if_there_is_one(result, tmp_path):
+    tables = {"groups": result.mediators.head(3), "conventional": result.effects.head(2)}
+    for changes in (tables, dict.fromkeys(tables)):
+        write_result(changed := replace(result, **changes), tmp_path)
+        assert_same(changed, load_result(tmp_path))
+
+
+@pytest.mark.parametrize(
+    "harm",
+    [
+        lambda content: content[:-6],
+        lambda content: b"".join(content.splitlines(keepends=True)[:-1]),
+        lambda content: content.replace(b"1", b"2", 1),
+    ],
+    ids=["within the last number", "at a line end", "one digit"],
+)
+def test_any_file_that_was_cut_or_changed_is_refused_by_name(folder, harm):
+    for path in [*folder.rglob("*.csv"), folder / "encoders.npz"]:
+        whole = path.read_bytes()
+        if harm(whole) != whole:
+            path.write_bytes(harm(whole))
+            with pytest.raises(InputError, match=f"{path.name} is damaged"):
+                load_result(folder)
+            path.write_bytes(whole)
+    load_result(folder)
+
+
+def test_tables_with_windows_line_ends_still_load(result, folder):
+    for path in folder.rglob("*.csv"):
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert_same(result, load_result(folder))
+
+
+def test_a_folder_without_checksums_is_refused_if_a_table_ends_within_a_line(tmp_path):
+    older = shutil.copytree(Path(__file__).parents[1] / "fixtures/format_1_0.2.0/run", tmp_path / "run")
+    load_result(older)
+    (older / "effects.csv").write_bytes((older / "effects.csv").read_bytes()[:-3])
+    with pytest.raises(InputError, match=r"effects\.csv is damaged"):
+        load_result(older)
+
+
+def test_the_advice_on_a_damaged_run_gives_its_result_back(tmp_path):
+    rng, run = np.random.default_rng(0), tmp_path / "run"
+    x, m, y = rng.normal(size=(3, 60))
+    quick = {"workers": 1, "repeats": 1, "nuisance": {"ensemble": 0}, "representation": {"method": "none"}}
+
+    def fit():
+        return MediEncoder(output=run, **quick).fit(covariates=x, treatment=np.arange(60) % 2, mediators=m, outcome=y)
+
+    first = fit()
+    for name in ("effects.csv", "result.json"):
+        (run / name).write_bytes((run / name).read_bytes()[:300])
+        with pytest.raises(InputError, match=f"{name} is damaged.*delete this folder"):
+            fit()
+    shutil.rmtree(run)
+    assert_same(fit().effects, first.effects)
