@@ -1,6 +1,6 @@
 """The files that a config names, opened, joined by id and cut into pieces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,15 +16,19 @@ from mediencoder.config.data import Data
 from mediencoder.config.files import Reading, Source
 from mediencoder.errors import InputError
 from mediencoder.io.formats import read_table
+from mediencoder.io.table import Table
 from mediencoder.wording.phrases import counted, some
 
 
 class Files:
     """The table and the further files, each read once and paired with the table's rows."""
 
-    def __init__(self, data: Data) -> None:
-        self.data = data
-        self.table = read_table(data.table, data.label_columns, annotations=True)
+    def __init__(
+        self, data: Data, table: Table | None = None, read: Callable[..., Joined] = read_joined, unique_ids: bool = True
+    ) -> None:
+        """`table` and `read` may hand over what was read before. Without `unique_ids` the caller checks them."""
+        self.data, self._read = data, read
+        self.table = read_table(data.table, data.label_columns, annotations=True) if table is None else table
         if not self.table.named:
             raise InputError(f"{self.table.source} has no column names, so it can't be `table`. Use a CSV file.")
         self.ids, self.id_column = own_ids(self.table, data.id)
@@ -35,7 +39,7 @@ class Files:
         )
         self.ledger.notices += self.table.notices
         if self.ids is not None:
-            if not data.imputations:  # each imputed copy repeats the ids
+            if unique_ids and not data.imputations:  # each imputed copy repeats the ids
                 check_unique(self.ids, self.table.source)
             self.ledger.drop_rows(self.ids == "", "without an id")
         if any(cells[-1].casefold() in TOTALS and cells[-1] not in cells[:-1] for cells in self.table.text.values()):
@@ -68,7 +72,7 @@ class Files:
         return joined
 
     def _join(self, source: Source, as_text: Sequence[str]) -> Joined:
-        joined = read_joined(source, self.table, self.ids, self.data.id, as_text, self.data.imputations)
+        joined = self._read(source, self.table, self.ids, self.data.id, as_text, self.data.imputations)
         table, rows, extra, hint = joined.table, joined.rows, joined.extra, joined.hint
         self.ledger.notices += table.notices
         lost = (rows < 0) & self.ledger.kept
