@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from mediencoder.config.loading import allow_imports_from
 from mediencoder.config.parts import ClassPath, factory
 from mediencoder.execution import executors, scheduler
 from mediencoder.execution.executors import execute
+from mediencoder.version import __version__
 
 UNITS = {"a": 1, "b": 2, "c": 3}
 linux = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux alone")
@@ -127,7 +129,7 @@ def test_a_dask_worker_with_several_threads_gives_the_local_results(cluster, cap
 
 
 def test_a_dask_worker_of_another_version_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr(scheduler, "__version__", "0.0.9")
+    monkeypatch.setattr(scheduler, "code_version", lambda: f"{__version__}+0123456789ab")
     with pytest.raises(InputError, match="same version"):
         list(execute(abs, UNITS, None, cluster))
 
@@ -149,3 +151,13 @@ def test_a_lasting_worker_runs_the_present_text_of_a_users_modules(where, reques
     assert results_after_writing(tmp_path / "own", users_front=front, users_back="VALUE = 1") == {1}
     assert results_after_writing(tmp_path / "own", users_back="VALUE = 22") == {22}
     assert results_after_writing(tmp_path / "other") == {0}
+
+
+def test_a_dask_workers_own_threads_draw_nothing_from_a_units_seeded_generator(cluster):
+    def draw(seed):
+        random.seed(seed)
+        time.sleep(0.05)
+        return [random.random() for _ in range(2000)]  # Dask samples from a long result to judge its size
+
+    units = {seed: seed for seed in range(6)}
+    assert dict(execute(draw, units, None, cluster)) == dict(execute(draw, units, 1))
