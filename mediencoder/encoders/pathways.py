@@ -65,8 +65,13 @@ class PathwayMasked(nn.Module):
 
     def activities(self, inputs: Tensor) -> Tensor:
         """Each unit's value, (subjects, units): the matched pathways in the file's order, then the extra units."""
-        terms = inputs.index_select(1, self.column) * self.weight
-        return self.bias.expand(len(inputs), -1).index_add(1, self.unit, terms)
+        if inputs.is_mps:  # not every supported torch has `embedding_bag` there
+            return self.bias.expand(len(inputs), -1).index_add(1, self.unit, inputs[:, self.column] * self.weight)
+        # On CUDA, `index_add` adds in an order that changes from run to run. Here each unit's sum is taken in order.
+        starts = torch.searchsorted(self.unit, torch.arange(len(self.bias), device=self.unit.device))
+        columns = inputs.T.to(self.weight.dtype).contiguous()
+        sums = nn.functional.embedding_bag(self.column, columns, starts, mode="sum", per_sample_weights=self.weight)
+        return self.bias + sums.T
 
     def forward(self, inputs: Tensor) -> Tensor:
         activities = self.activities(inputs)

@@ -49,3 +49,13 @@ def test_attention_groups_columns_by_order_or_by_prefix():
     assert GroupAttention(10, 2, groups=3).sizes == [4, 3, 3]
     named = GroupAttention(5, 2, ["P::a", "U::a", "P::b", "bare"], separator="::")
     assert (named.order.tolist(), named.sizes) == ([0, 2, 1, 3, 4], [2, 1, 2])
+
+
+def test_pathway_units_and_their_gradients_are_those_of_a_masked_matrix(gmt):
+    encoder, inputs = PathwayMasked(6, 2, COLUMNS, gmt, unlisted=2), torch.randn(5, 6)
+    dense = torch.zeros(6, 4).index_put((encoder.column, encoder.unit), encoder.weight)
+    found, expected = encoder.activities(inputs), inputs @ dense + encoder.bias
+    torch.testing.assert_close(found, expected)
+    torch.testing.assert_close(
+        *(torch.autograd.grad(each.square().sum(), encoder.weight) for each in (found, expected))
+    )
