@@ -2,7 +2,8 @@
 
 A covariate's partial R² understate those of its hidden twin: they are measured with the twin's own variation left in
 the mediators and the outcome, and the mediators, a common effect of both, tie the two together. The bounds of Cinelli
-and Hazlett (2020) allow for both. Here the mediators take the place that treatment has in theirs.
+and Hazlett (2020) allow for both. Here the mediators take the place that treatment has in theirs, and k is both kd and
+ky of their package sensemakr.
 """
 
 import numpy as np
@@ -25,9 +26,7 @@ def _inflation(r2_mediators: np.ndarray, k: float) -> np.ndarray:
     """The confounder's R² with the outcome, as a multiple of the odds of the covariate's."""
     with np.errstate(divide="ignore", invalid="ignore"):
         tie = k * r2_mediators**2 / ((1 - k * r2_mediators) * (1 - r2_mediators))
-        # Given the mediators, less is left of a stronger confounder, so what is left must act the more strongly.
-        k_outcome = k * np.maximum((1 - r2_mediators) / (1 - k * r2_mediators), 1)
-        return np.where(k * _odds(r2_mediators) < MOST, (np.sqrt(k_outcome) + np.sqrt(tie)) ** 2 / (1 - tie), np.nan)
+        return np.where(k * _odds(r2_mediators) < MOST, (np.sqrt(k) + np.sqrt(tie)) ** 2 / (1 - tie), np.nan)
 
 
 def formal_bounds(partial: pd.DataFrame, k: float) -> pd.DataFrame:

@@ -19,7 +19,12 @@ def with_twin(n, width, loading, k=1, seed=0):
     rng = np.random.default_rng(seed)
     x, u, a = rng.normal(size=(n, 2)), rng.normal(size=n), rng.integers(2, size=n)
     both = x[:, 0] + np.sqrt(k) * u
-    m, y = loading * (both + a)[:, None] + rng.normal(size=(n, width)), both + 0.5 * a + rng.normal(size=n)
+    m = loading * (both + a)[:, None] + rng.normal(size=(n, width))
+    # Given the mediators, which explain r of the covariate and k·r of `u`, this slope makes its R² k times as large.
+    r = width * loading**2 / (1 + (1 + k) * width * loading**2)
+    left_x, left_u = np.sqrt(1 - r), np.sqrt(1 - k * r)
+    slope = np.sqrt(k) * (left_x + r / left_u) / (left_u + k * r / left_x)
+    y = x[:, 0] + slope * u + 0.5 * a + rng.normal(size=n)
     return Cohort(np.arange(n).astype(str), a, y, Block.of(x), Block.of(m)), u
 
 
@@ -84,3 +89,9 @@ def test_a_stored_run_with_the_covariates_own_r2_gives_formal_bounds():
     np.testing.assert_allclose(result.yardsticks_at(1).r2_mediators, (own / (1 - own)).clip(upper=MOST))
     with pytest.raises(InputError, match="positive"):
         result.yardsticks_at(0)
+
+
+def test_the_bound_at_a_multiple_is_sensemakrs():
+    """By hand from `ovb_partial_r2_bound` with kd = ky = 3: r2zxj.xd is 3 · 0.04 / (0.4 · 0.8) = 0.375."""
+    partial = pd.DataFrame({"r2_mediators": [0.2], "r2_outcome": [0.05]})
+    assert list(formal_bounds(partial, 3).iloc[0]) == pytest.approx([0.75, 0.46285], abs=1e-5)
