@@ -14,6 +14,7 @@ from mediencoder.io.delimited import read_delimited
 from mediencoder.io.long_tables import widened
 from mediencoder.io.readers import (
     adat,
+    biom,
     cbioportal,
     columnar,
     gct,
@@ -37,13 +38,14 @@ FORMATS = (
     npy.NPY,
     *statistical.STATISTICAL,
     r_files.R,
+    *biom.BIOM,
     h5ad.H5AD,
     geo.GEO,
     gct.GCT,
     adat.ADAT,
     mwtab.MWTAB,
-    qiime.QIIME,
     cbioportal.CBIOPORTAL,
+    qiime.QIIME,
 )
 _DELIMITED = Format("text", read_delimited)
 _UNSUPPORTED = {".pkl", ".pickle", ".npz", ".mat", ".json", ".h5", ".pt"}
@@ -61,8 +63,9 @@ def read_lines(path: Path) -> list[str]:
     return [tidy(decode(line)).strip('"') for batch in line_batches(path) for line in batch if line.strip()]
 
 
-def _signed(start: bytes) -> Format | None:
-    return next((kind for kind in FORMATS if kind.signature and re.match(kind.signature, start, re.DOTALL)), None)
+def _signed(start: bytes, path: Path) -> Format | None:
+    signed = (kind for kind in FORMATS if kind.signature and re.match(kind.signature, start, re.DOTALL))
+    return next((kind for kind in signed if kind.confirms is None or kind.confirms(path)), None)
 
 
 def _format(request: Request) -> Format:
@@ -70,16 +73,16 @@ def _format(request: Request) -> Format:
     path, ending = request.path, request.path.suffix.lower()
     if not path.is_file():
         raise InputError(f"There is no file {path}. Paths under `data` are relative to the config file.")
-    if ending in _UNSUPPORTED:
+    if ending in _UNSUPPORTED and _signed(next(chunks(path), b"")[:1024], path) not in biom.BIOM:
         raise InputError(f"{path.name}: {ending} files aren't read. Save it as CSV, Parquet, .npy, .rds or .h5ad.")
     named = next((kind for kind in FORMATS if ending in kind.endings), None)
     with contextlib.suppress(OSError), path.open("rb") as file:
-        if kind := _signed(stored := file.read(1024)):
+        if kind := _signed(stored := file.read(1024), path):
             return kind
         if stored.startswith(b"PK") and workbooks.is_workbook(path):
             return workbooks.WORKBOOK
     start = next(chunks(path), b"")[:1024]
-    if kind := _signed(start):
+    if kind := _signed(start, path):
         if not kind.packed:
             raise InputError(f"{path.name} is a compressed {kind.name} file. Unpack it first.")
         return kind

@@ -84,3 +84,5 @@ class Format:
     """For text, a pattern found in the first lines, in any letter case and without quotation marks."""
     packed: bool = False
     """Whether a file that isn't text may be compressed."""
+    confirms: Callable[[Path], bool] | None = None
+    """A closer look, where other formats have the same signature."""

@@ -4,7 +4,7 @@ import fnmatch
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +48,8 @@ class Table:
     """Whether the file holds other tables too, such as the measurements beside these annotations."""
     object: str | None = None
     """For a table of an R file, the value of the key `object` that picks it."""
+    unusable: dict[int, str] = field(default_factory=dict)
+    """Columns that are an error only if they are used, each with its message."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -149,6 +151,22 @@ class Table:
             self.text[column] = np.array([named.get(code, "") for code in codes], object)
             self.factors.add(column)
 
+    def blank(self, rows: np.ndarray) -> "Table":
+        """The table without the text in a mask of rows, so that a column is judged by its other rows alone."""
+        text, stray = dict(self.text), dict(self.stray)
+        last = np.flatnonzero(~rows).max(initial=-1)
+        for j, (first, _) in self.stray.items():
+            if j in text:
+                text[j] = np.where(rows, "", text[j])
+            if first > last:
+                del stray[j]
+            elif rows[first] and j in text:
+                del stray[j]
+                gaps = np.flatnonzero(np.isnan(self.values[:, j]) & (text[j] != "")).tolist()
+                if (row := next((i for i in gaps if Notation().number(text[j][i]) is None), None)) is not None:
+                    stray[j] = row, text[j][row]
+        return replace(self, text=text, stray=stray)
+
     def settle(self, notation: Notation) -> None:
         """Set the numbers that stand for missing to NaN, and say which unusual spellings were met."""
         for code in notation.codes:
@@ -176,10 +194,10 @@ class Table:
             notices=self.notices,
         )
 
-    def leave_out(self, noun: str, names: Collection[str]) -> None:
+    def leave_out(self, noun: str, names: Collection[str], cure: str = "") -> None:
         """List what the format marks as no measurement of a subject."""
         if len(names):
-            message = f"Left out {counted(len(names), noun)} of {self.source}: {some(names, 8)}."
+            message = f"Left out {counted(len(names), noun)} of {self.source}: {some(names, 8)}.{cure}"
             self.notices.append(Notice("left_out", message))
 
     def flag(self, column: str, ids: Collection[str]) -> None:

@@ -1,16 +1,28 @@
 """SomaScan's .adat: a row for each well, below rows that describe the reagents."""
 
+import fnmatch
 import itertools
+from collections.abc import Sequence
 
-from mediencoder.errors import InputError
+from mediencoder.errors import InputError, Notice
 from mediencoder.io.delimited import read_rows
 from mediencoder.io.layout import fields, lead
 from mediencoder.io.request import Format, Request
 from mediencoder.io.table import Table
+from mediencoder.wording.phrases import counted, some
 
 
 def _key(name: str) -> str:
     return name.casefold().replace(" ", "")
+
+
+def _of_other_species(proteins: list[int], reagents: dict[str, list[str]], keep: Sequence[str]) -> list[int]:
+    """The proteins that SomaDataIO's usual cleaning removes as not human, but for those that `keep` lists."""
+    organisms = {j: name.casefold() for j, name in enumerate(reagents.get("organism", ()))}
+    if not any(organisms.get(j) == "human" for j in proteins):
+        return []
+    foreign = [j for j in proteins if organisms.get(j, "") not in ("human", "")]
+    return [j for j in foreign if not any(fnmatch.fnmatchcase(reagents["seqid"][j], entry) for entry in keep)]
 
 
 def _read(request: Request) -> Table:
@@ -38,6 +50,9 @@ def _read(request: Request) -> Table:
     kinds = dict(enumerate(reagents.get("type", ())))
     columns = [j for j in range(start, len(sequences)) if sequences[j]]
     proteins = [j for j in columns if "protein" in kinds.get(j, "").casefold()] or columns
+    foreign = _of_other_species(proteins, reagents, getattr(request.options, "keep", ()))
+    controlling = sorted(set(columns) - set(proteins))
+    proteins = sorted(set(proteins) - set(foreign))
     described, measured, controls = [(0, names[: start - 1])], [(0, ["", *(sequences[j] for j in proteins)])], []
     for number, line in lines[at + 1 :]:
         cells = fields(request.decode(line), separator)
@@ -56,7 +71,16 @@ def _read(request: Request) -> Table:
         measured[0][1][0] = wells.names[id_column]
         table = read_rows(request, measured)
         table.text[0] = wells.cells(id_column)
-        table.leave_out("control reagent", [sequences[j] for j in sorted(set(columns) - set(proteins))])
+        table.leave_out("control reagent", [sequences[j] for j in controlling])
+        cure = " To keep them, set `keep: '*'` beside the file, or list some there."
+        table.leave_out("non-human reagent", [sequences[j] for j in foreign], cure)
+        checks = dict(enumerate(reagents.get("colcheck", ())))
+        if flagged := [sequences[j] for j in proteins if checks.get(j, "").upper() == "FLAG"]:
+            message = (
+                f"ColCheck in {source} flags {counted(len(flagged), 'reagent')}: {some(flagged)}. They are kept, as "
+                "SomaDataIO keeps them. To leave them out, list them under `exclude`."
+            )
+            table.notices.append(Notice("samples_flagged", message))
     table.leave_out("control sample", controls)
     if "rowcheck" in about:
         verdicts = zip(wells.cells(id_column), wells.cells(about.index("rowcheck")), strict=True)

@@ -7,11 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from mediencoder.errors import InputError, Notice
+from mediencoder.io.cells import as_id
 from mediencoder.io.delimited import read_delimited
 from mediencoder.io.layout import lead
 from mediencoder.io.request import Format, Request
 from mediencoder.io.streams import Line
 from mediencoder.io.table import Table
+from mediencoder.wording.phrases import some
+
+_NULL = "-666"
+"""What version 1.3 writes for an annotation that is missing."""
 
 
 def _sizes(lines: Iterator[Line], source: str) -> tuple[int, int, int, int]:
@@ -38,7 +43,14 @@ def _read(request: Request) -> Table:
     names, about = split[at], [i for i in range(at + 1, len(head)) if split[i][0]][:rows]
     if request.annotations and about:
         described = {split[i][0]: dict(enumerate(split[i][1 + columns :])) for i in about}
-        return request.described(names[1 + columns :], described)
+        nulls = [name for name, cells in described.items() if _NULL in map(as_id, cells.values())]
+        for name in nulls:
+            described[name] = {i: "" if as_id(cell) == _NULL else cell for i, cell in described[name].items()}
+        table = request.described(names[1 + columns :], described)
+        if nulls:
+            message = f"In {source}, {_NULL} counts as missing, as in any GCT file. It is in {some(nulls)}."
+            table.notices.append(Notice("missing_markers", message))
+        return table
     left_out = {head[i][0] for i in about}
 
     def matrix() -> Iterator[Line]:
@@ -56,9 +68,12 @@ def _read(request: Request) -> Table:
             f"{found[1]:,}. If it was cut short or edited, check that its second line still counts the annotations."
         )
         table.notices.append(Notice("size_differs", message))
+    ids = table.cells(0)
     stated = [getattr(request.options, key, None) for key in ("name_column", "id")]
     name = next((j for j in map(table.find, filter(None, stated)) if j is not None and j <= columns), 0)
     table = table.named_by(name, start=1 + columns)
+    if name:  # a feature without that annotation keeps its id
+        table.text[0] = np.where(np.isin(table.ids(0), [_NULL, ""]), ids, table.cells(0))
     table.leave_out("annotation row", [split[i][0] for i in about])
     if rows or columns != 1:  # every GCT 1.2 file has its Description
         table.leave_out("annotation column", [names[j] for j in range(1 + columns) if j != name])

@@ -1,7 +1,7 @@
 """Finding the tables inside an R object: a workspace, a list, or one of Bioconductor's containers."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from mediencoder.io.readers.r_objects import Node
 
@@ -19,6 +19,8 @@ class Part:
     columns: Node | None = None
     vectors: tuple[tuple[str, Node], ...] = ()
     """For a table that is only vectors of one length, side by side in a list or a workspace."""
+    subjects: Mapping[str, str] | None = None
+    """The subject of each column, where a container names its samples otherwise."""
 
     @property
     def is_frame(self) -> bool:
@@ -31,7 +33,9 @@ class Part:
 
 
 def _is_frame(node: Node) -> bool:
-    return "data.frame" in node.classes or not (node["listData"].absent or node["nrows"].absent)
+    return not {"data.frame", "sample_data"}.isdisjoint(node.classes) or not (
+        node["listData"].absent or node["nrows"].absent
+    )
 
 
 def _is_matrix(node: Node) -> bool:
@@ -72,11 +76,28 @@ def _loose_vectors(node: Node, within: str) -> Iterator[Part]:
             yield Part(name, node, next(iter(orders.values()), None), vectors=tuple(group))
 
 
+def _experiments(node: Node, within: str, depth: int) -> Iterator[Part]:
+    """The matrices of a MultiAssayExperiment, each with its part of the `sampleMap`."""
+    columns = dict(node["sampleMap"]["listData"].items())
+    links = list(zip(*(columns[name].vector() for name in ("assay", "colname", "primary")), strict=True))
+    for key, experiment in node["ExperimentList"]["listData"].items():
+        subjects = {str(sample): str(subject) for assay, sample, subject in links if assay == key}
+        parts = tables_in(experiment, within + key, depth + 1)
+        yield from (replace(part, subjects=subjects) for part in parts if not part.name.endswith(("colData", "pData")))
+
+
 def tables_in(node: Node, name: str, depth: int = 0) -> Iterator[Part]:
     """Every table in an object, named as R would reach it."""
     within = f"{name}$" if name else ""
     if _is_frame(node) or _is_matrix(node):
         yield Part(name, node)
+    elif not node["otu_table"].absent:  # phyloseq
+        if not node["sam_data"].absent:
+            yield Part(within + "sample_data", node["sam_data"])
+        yield Part(within + "otu_table", node["otu_table"])
+    elif not node["sampleMap"].absent:
+        yield Part(within + "colData", node["colData"])
+        yield from _experiments(node, within, depth)
     elif not (node["colData"].absent or node["assays"].absent):  # SummarizedExperiment and its subclasses
         ranges = node["rowRanges"]
         places = [node["NAMES"], ranges["ranges"]["NAMES"], ranges["partitioning"]["NAMES"]]

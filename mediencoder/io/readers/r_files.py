@@ -10,15 +10,14 @@ import pandas as pd
 from mediencoder.errors import InputError, Notice
 from mediencoder.io import limits
 from mediencoder.io.cells import tidy
-from mediencoder.io.extras import library
 from mediencoder.io.readers.r_containers import Part, is_wide, tables_in
-from mediencoder.io.readers.r_objects import Node
+from mediencoder.io.readers.r_objects import Node, parse
 from mediencoder.io.request import Format, Request
 from mediencoder.io.streams import chunks
 from mediencoder.io.table import Table, as_ids, from_frame
 from mediencoder.wording.phrases import some
 
-_ALIASES = {"phenoData": "pData", "assays": "", "assayData": ""}
+_ALIASES = {"phenoData": "pData", "sam_data": "sample_data", "assays": "", "assayData": "", "ExperimentList": ""}
 
 
 def _tables(request: Request) -> list[Part]:
@@ -26,7 +25,7 @@ def _tables(request: Request) -> list[Part]:
     for chunk in chunks(request.path):
         limits.check_memory(3 * content.tell(), request.source)
         content.write(chunk)
-    parsed = library("rdata", request.path).parser.parse_data(content.getbuffer())
+    parsed = parse(content.getbuffer(), request.path)
     parts = list(tables_in(Node(parsed.object, request.decode, request.options.encoding), ""))
     if not parts:
         raise InputError(
@@ -131,8 +130,10 @@ def _read(request: Request) -> Table:
         table.labels, table.named = as_ids(features), True
     if part.columns and (samples := part.columns.strings()):
         table.names, table.named = [tidy(name) for name in samples], True
+    if part.subjects is not None:
+        table.names = [tidy(part.subjects.get(name, name)) for name in table.names]
     table.partial, table.object = len(every) > 1, part.name or None
-    container = any(p.name.endswith(("colData", "pData")) for p in parts)
+    container = any(p.name.endswith(("colData", "pData", "sample_data")) for p in parts)
     if len(parts) > 1 and not (len(parts) == 2 and container):
         message = f"{request.source} has several tables, and {part.name!r} was read. Choose another with `object`."
         table.notices.append(Notice("object_chosen", message))

@@ -4,17 +4,48 @@ Its own conversion takes a whole workspace at once, and fails on one fitted mode
 the attributes that give numbers their meaning, such as value labels. So only the table that is wanted is converted.
 """
 
+import re
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mediencoder.io.extras import library
 from mediencoder.io.streams import Decoder
 
 _LATIN_1 = 1 << 2
 _INTEGER64_NA = np.iinfo(np.int64).min
+_CHAR, _RAW = 9, 24
+_XDR = re.compile(rb"(RDX[23]\n)?X\n")
+
+
+def parse(content: memoryview, path: Path) -> Any:
+    """The tree of a file's unpacked content."""
+    try:
+        return library("rdata", path).parser.parse_data(content)
+    except NotImplementedError:
+        if not (start := _XDR.match(bytes(content[:7]))):
+            raise
+    parser = library("rdata.parser._xdr", path).ParserXDR(
+        content[start.end() :],
+        expand_altrep=True,
+        altrep_constructor_dict=library("rdata.parser", path).DEFAULT_ALTREP_MAP,
+    )
+    parse_object = parser.parse_R_object
+
+    # `rdata` stops at a raw vector, such as holds the sequences of a phyloseq object. It is stored as a string is.
+    def raw_as_string(*args: Any, **kwargs: Any) -> Any:
+        if kwargs.get("info_int") is None:
+            with parser.file.getbuffer() as stored:
+                if stored[kind := parser.file.tell() + 3] == _RAW:
+                    stored[kind] = _CHAR
+        return parse_object(*args, **kwargs)
+
+    parser.parse_R_object = raw_as_string
+    return parser.parse_all()
 
 
 class Node:

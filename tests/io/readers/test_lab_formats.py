@@ -3,12 +3,14 @@
 import csv
 import gzip
 import io
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from mediencoder.config.files import Reading
+from mediencoder.config.files import Reading, Source
 from mediencoder.errors import InputError
 from mediencoder.io.formats import read_table
 
@@ -167,3 +169,75 @@ def test_olink_tells_a_study_s_controls_from_its_own_and_one_panel_from_another(
 def test_a_protein_that_is_repeated_for_each_precursor_counts_once(read):
     rows = [[run, name, run + j] for run in (1, 2) for j, name in enumerate(["P1", "P2"]) for _ in range(3)]
     np.testing.assert_array_equal(read([["Run", "Protein.Group", "PG.MaxLFQ"], *rows]).values[:, 1:], [[1, 2], [2, 3]])
+
+
+def test_minus_666_is_a_missing_annotation_in_a_gct_file_but_a_value_in_its_matrix(tmp_path, said):
+    rows = [["#1.3"], [2, 3, 1, 2], ["id", "symbol", "a", "b", "c"], ["age", -666, 30, -666, 50]]
+    rows += [["sex", -666, "f", "m", "-666.0"], ["p1", "G1", 1, -666, 3], ["p2", -666, 4, 5, 6]]
+    (path := tmp_path / "x.gct").write_text(text(rows))
+    about = read_table(Reading(file=str(path)), annotations=True)
+    assert (list(about.cells(0)), list(about.cells(1))) == (["30", "", "50"], ["f", "m", ""])
+    assert "'age', 'sex'" in said(about, "missing_markers")
+    table = read_table(Source(file=str(path), name_column="symbol"))
+    assert (list(table.cells(0)), table.values[0, 2]) == (["G1", "p2"], -666)
+
+
+@pytest.mark.parametrize("name", ["#SampleID", "sample-id", "id", "Sample ID", "sample_name"])
+@pytest.mark.parametrize("above", [[], [["# made by hand", "on", "Monday"]]])
+def test_qiime_comments_and_short_rows_need_no_directive(name, above, read, said):
+    rows = [[name, "age", "site"], ["#a note", "years", "where"], ["s1", 30, "gut"], ["#s2", 9, "gut"], ["s3", 50]]
+    table = read([*above, *rows])
+    assert [list(table.cells(j)) for j in range(3)] == [["s1", "s3"], ["30", "50"], ["gut", ""]]
+    assert (table.names, "'#s2'" in said(table, "left_out")) == ([name, "age", "site"], True)
+
+
+def test_ids_that_start_with_a_hash_are_no_comments(read):
+    assert list(read([["id", "age"], ["#1", 30], ["#2", 40]]).cells(0)) == ["#1", "#2"]
+
+
+def test_qiime_terms_for_missing_hold_in_the_columns_that_declare_them(read):
+    rows = [["id", "diet", "answer"], ["#q2:missing", "INSDC:missing", "blank"], ["s1", *["not applicable"] * 2]]
+    table = read([*rows, ["s2", "vegan", "often"]])
+    assert [list(table.cells(j)) for j in (1, 2)] == [["", "vegan"], ["not applicable", "often"]]
+
+
+def test_somascan_keeps_human_proteins_and_names_those_that_failed_their_check(tmp_path, subjects, matrix, load, said):
+    rows = adat(subjects, matrix)
+    rows.insert(8, [""] * 8 + ["Organism", "", "Human", "Mouse", *["Human"] * 4])
+    rows.insert(8, [""] * 8 + ["ColCheck", "FLAG", "PASS", "FLAG", "FLAG", *["PASS"] * 3])
+    (tmp_path / "x.adat").write_text(text(rows), "utf-8")
+    cohort = load(mediators={"file": "x.adat"})
+    assert list(cohort.mediators.names) == ["m0", "m2", "m3", "m4", "m5"]
+    assert "1 non-human reagent of x.adat: 'm1'" in said(cohort, "left_out")
+    assert "flags 1 reagent: 'm2'" in said(cohort, "samples_flagged")
+    cured = load(mediators={"file": "x.adat", "keep": "*", "exclude": "m2"})
+    assert list(cured.mediators.names) == ["m0", "m1", "m3", "m4", "m5"]
+
+
+@pytest.mark.parametrize("catalogue", ["formats.sas7bcat", "study.sas7bcat", "LABELS.SAS7BCAT", None])
+def test_sas_value_labels_come_from_the_catalogue_beside_the_file(catalogue, tmp_path):
+    pytest.importorskip("pyreadstat")
+    fixtures = Path(__file__).parents[2] / "fixtures" / "sas"
+    if catalogue:
+        shutil.copy(fixtures / "formats.sas7bcat", tmp_path / catalogue)
+    table = read_table(Reading(file=shutil.copy(fixtures / "study.sas7bdat", tmp_path)))
+    assert table.value_labels == ({0: {1: "Yes", 2: "No"}} if catalogue else {})
+    assert list(table.cells(0)) == (["Yes", "No"] if catalogue else ["1", "2"]) * 2
+
+
+@pytest.mark.parametrize("name", ["hdf5.biom", "hdf5.h5", "json.biom", "json.json", "json.biom.gz", "tsv.biom"])
+def test_each_form_of_biom_reads_as_csv_does(name, tmp_path, subjects, matrix, load, assert_same):
+    biom, h5py = pytest.importorskip("biom"), pytest.importorskip("h5py")
+    about = subjects[ABOUT].astype(str).to_dict("records")
+    stored = biom.Table(matrix.T.to_numpy(), list(matrix), matrix.index, [{"taxonomy": ["k__A", "g__B"]}] * 6, about)
+    roles = {role: {"file": name} for role in BOTH}
+    if name.startswith("hdf5"):
+        with h5py.File(tmp_path / name, "w") as file:
+            stored.to_hdf5(file, "a test")
+    elif name.startswith("json"):
+        content = stored.to_json("a test").encode()
+        (tmp_path / name).write_bytes(gzip.compress(content) if name.endswith(".gz") else content)
+    else:
+        (tmp_path / name).write_text(stored.to_tsv("taxonomy", "taxonomy", "; ".join))
+        del roles["table"]
+    assert_same(load(**roles), load())

@@ -1,11 +1,12 @@
-"""Files that R itself wrote, with tests/fixtures/r/make.R."""
+"""Files that R itself wrote, with make.R and make_omics.R in tests/fixtures/r."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from mediencoder.config.files import Reading
+from mediencoder.cohort.join import read_joined
+from mediencoder.config.files import Reading, Source
 from mediencoder.errors import InputError
 from mediencoder.io.formats import objects, read_table
 
@@ -81,3 +82,36 @@ def test_vectors_of_one_length_are_a_table_unless_their_names_disagree():
     np.testing.assert_array_equal(table.values.T, [[0, 1, 0, 1], [0.5, 1, 1.5, 2]])
     np.testing.assert_array_equal(read("vectors.rda").values, COUNTS.T)
     assert not any(name.startswith("shuffled") for name in objects(FOLDER / "vectors.rda"))
+
+
+@pytest.mark.parametrize("name", ["phyloseq.rds", "microbes.RData", "mae.rds"])
+def test_phyloseq_and_multiassayexperiment_give_their_subjects(name):
+    table = read(name, annotations=True)
+    assert (table.names, list(table.labels), list(table.cells(1))) == (["age", "arm"], IDS, ["b", "a", "", "b"])
+    np.testing.assert_array_equal(table.numbers(0), [31, np.nan, 50, 62])
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "expected"),
+    [
+        ("phyloseq.rds", None, COUNTS.T),
+        ("microbes.RData", None, COUNTS.T),
+        ("mae.rds", "rna", COUNTS.T),
+        ("mae.rds", "protein", COUNTS.T * [[0.5], [0.5], [np.nan], [0.5]]),
+    ],
+)
+def test_each_subject_gets_its_own_counts(name, part, expected):
+    main = read(name, annotations=True)
+    joined = read_joined(Source(file=str(FOLDER / name), object=part), main, main.labels, None)
+    assert joined.table.names == ["g1", "g2", "g3"]
+    np.testing.assert_array_equal(
+        np.where(joined.rows[:, None] < 0, np.nan, joined.table.values[joined.rows]), expected
+    )
+
+
+def test_an_experiment_must_be_chosen_and_have_one_sample_a_subject():
+    with pytest.raises(InputError, match=r"rna\$counts.*protein.*`object`"):
+        read("mae.rds")
+    main = read("mae.rds", annotations=True)
+    with pytest.raises(InputError, match="duplicate ids: 'S3'"):
+        read_joined(Source(file=str(FOLDER / "mae.rds"), object="twice"), main, main.labels, None)
