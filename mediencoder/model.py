@@ -65,13 +65,15 @@ class MediEncoder:
         reference: Any = None,
         prevalence: float | None = None,
         dose: bool | None = None,
-        shift: float | None = None,
+        shift: float | str | None = None,
         time: Any = None,
         horizon: float | None = None,
         competing: Any = None,
         layers: Mapping[str, Any] | None = None,
         matched: Any = None,
         imputations: Any = None,
+        groups: Any = None,
+        labels: Any = None,
     ) -> Result:
         """Fit one data set. pandas inputs are aligned by index, and NumPy inputs by position.
 
@@ -102,7 +104,8 @@ class MediEncoder:
         dose
             Whether the treatment is a dose. By default a number with more than 12 values is one.
         shift
-            Ask for the effect of adding this to everyone's dose, in place of the average slope per unit.
+            Ask for the effect of adding this to everyone's dose, in place of the average slope per unit. `"IQR"` and
+            `"SD"` stand for those of the doses.
         time
             For survival: the time to the event or to the end of follow-up, shape (n,).
         horizon
@@ -116,6 +119,11 @@ class MediEncoder:
         imputations
             Where the rows are imputed copies of the data, stacked: each row's copy, shape (n,). Subjects are paired
             by index if it repeats, and else by their order in each copy.
+        groups
+            Groups of mediators that each get an effect: a mapping of each group to its columns' names or patterns, or
+            a Series of each column's group. The columns of a NumPy array are named by position.
+        labels
+            Readable names for the report, as a mapping or a Series from column name to text.
 
         Raises
         ------
@@ -145,5 +153,7 @@ class MediEncoder:
                 layers=layers,
                 matched=matched,
                 imputations=imputations,
+                groups=groups,
+                labels=labels,
             )
             return as_result(analyse(cohort, self._settings))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mediencoder.cohort.annotations import read_groups, read_labels
 from mediencoder.cohort.arguments import Arguments, aligned, as_table, check_roles, spread
 from mediencoder.cohort.assembly import assemble
 from mediencoder.cohort.cohort import Cohort
@@ -53,7 +54,8 @@ def _blocks_of_mediators(mediators: Any, layers: Any) -> dict[str, Any]:
 def _treatment_rule(reference: Any, dose: Any, shift: Any) -> Treatment:
     if not isinstance(dose, bool | np.bool_ | None):
         raise InputError("dose must be True or False. Pass the doses themselves as treatment.")
-    shift = _number(shift, "shift", "be a number other than 0")
+    if not (isinstance(shift, str) and shift in ("IQR", "SD")):
+        shift = _number(shift, "shift", 'be a number other than 0, "IQR" or "SD"')
     if shift and dose is not None and not dose:
         raise InputError("shift needs a dose. Remove it, or dose=False.")
     return Treatment(
@@ -108,13 +110,15 @@ def cohort_from_arrays(
     reference: Any = None,
     prevalence: float | None = None,
     dose: bool | None = None,
-    shift: float | None = None,
+    shift: float | str | None = None,
     time: Any = None,
     horizon: float | None = None,
     competing: Any = None,
     layers: Mapping[str, Any] | None = None,
     matched: Any = None,
     imputations: Any = None,
+    groups: Any = None,
+    labels: Any = None,
 ) -> Cohort:
     """Check and clean data in memory. The arguments are those of `MediEncoder.fit`, and `missing`.
 
@@ -160,6 +164,8 @@ def cohort_from_arrays(
         prevalence=prevalence,
         subgroups=_subgroups(given, by_name["subgroups"]),
         categorical_outcome=isinstance(kind, pd.CategoricalDtype) and not kind.ordered,
+        groups=read_groups(groups),
+        labels=read_labels(labels),
         beside=[
             each for key in ("covariates", "exact") if key in tables for each in columns_of(tables[key], rows[key])
         ],

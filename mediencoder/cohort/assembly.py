@@ -4,18 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from mediencoder.cohort.annotations import column_labels, group_positions
+from mediencoder.cohort.baseline import baseline_table
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.cohort.fingerprints import column_fingerprints
+from mediencoder.cohort.fingerprints import annotation_fingerprints, column_fingerprints, untransformed_fingerprints
 from mediencoder.cohort.guards.registry import suspicions
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.cohort.matrix.building import build_matrices
+from mediencoder.cohort.matrix.building import Matrices, build_matrices
 from mediencoder.cohort.missing.known import Known
 from mediencoder.cohort.roles import design, matched_sets
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.cohort.roles.column import ABSENT
 from mediencoder.cohort.roles.combinations import check_combination
 from mediencoder.cohort.roles.dosage import is_dose
+from mediencoder.cohort.roles.scales import with_cuts
 from mediencoder.cohort.selection import Selected, select
 from mediencoder.config.missing import Missing
 
@@ -59,13 +62,7 @@ def _with_design(inputs: Roles, chosen: Selected, ledger: Ledger) -> Cohort:
     matched = design.read_labels(inputs.matched, used, "matched set") if inputs.matched else None
     if matched is not None and clusters is not None:
         matched_sets.check_nested(matched, clusters, inputs.matched, inputs.clusters)
-    exposure = (chosen.dose.values if chosen.dose else chosen.arms).reshape(rows.shape)
-    subgroups = {
-        column.name: np.concatenate(
-            [design.read_subgroups(column, rule, *copy, bool(chosen.dose)) for copy in zip(rows, exposure, strict=True)]
-        )
-        for column, rule in inputs.subgroups
-    }
+    subgroups = {column.name: design.read_subgroups(column, rule, used) for column, rule in inputs.subgroups}
     empty = Block.of(np.empty((len(used), 0)))
     return Cohort(
         ids=np.tile(ledger.ids[rows[0]].astype(str), len(rows)),
@@ -95,6 +92,31 @@ def _one_draw_a_copy(missing: Missing, copies: int, ledger: Ledger) -> Missing:
     return missing.model_copy(update={"imputations": 1})
 
 
+def _annotated(cohort: Cohort, inputs: Roles, built: Matrices, n: int, ledger: Ledger) -> Cohort:
+    """The cohort with its groups and labels, and with the covariates of its first `n` rows described."""
+    parts = {role: [part for name, part in built.parts.items() if name.split()[0] == role] for role in built.blocks}
+    origins = {
+        role: [part.piece.table.names[j] for part in own for j in part.piece.columns[part.kept.origin].tolist()]
+        for role, own in parts.items()
+    }
+    ledger.counts["covariates"] = baseline_table(parts["exact"] + parts["covariates"], cohort.treatment[:n])
+    if inputs.groups:
+        cohort = replace(
+            cohort, groups=group_positions(inputs.groups, cohort.mediators.names, origins["mediators"], ledger)
+        )
+    if inputs.labels:
+        single = [inputs.treatment[0], inputs.outcome[0], *filter(None, [inputs.time])]
+        single += [column for column, _ in inputs.subgroups]
+        used = {name: name for name in [*(column.name for column in single), *cohort.groups]}
+        used |= {piece.layer: piece.layer for piece in inputs.pieces["mediators"] if piece.layer}
+        for role, own in origins.items():
+            used |= dict(zip([*built.blocks[role].names[: len(own)], *own], own * 2, strict=True))
+        holders = [*single, *inputs.beside[:1], *(part.piece for part in built.parts.values())]
+        at_hand = {name for each in holders for name in each.table.names}
+        cohort = replace(cohort, labels=column_labels(inputs.labels, used, at_hand, ledger))
+    return replace(cohort, fingerprints=cohort.fingerprints | annotation_fingerprints(cohort))
+
+
 def assemble(inputs: Roles, missing: Missing, ledger: Ledger) -> Cohort:
     """Choose the rows, read every role, clean the blocks, and look for what would mislead.
 
@@ -102,6 +124,8 @@ def assemble(inputs: Roles, missing: Missing, ledger: Ledger) -> Cohort:
     """
     check_combination(_features(inputs, missing))
     chosen = select(inputs, missing, ledger)
+    subgroups = [(column, with_cuts(column, rule, chosen.rows.ravel())) for column, rule in inputs.subgroups]
+    inputs = replace(inputs, treatment=(inputs.treatment[0], chosen.rule), subgroups=subgroups)
     cohort, (copies, n) = _with_design(inputs, chosen, ledger), chosen.rows.shape
     pieces = {role: [piece.on(chosen.rows.ravel()) for piece in listed] for role, listed in inputs.pieces.items()}
     sets = None
@@ -114,7 +138,7 @@ def assemble(inputs: Roles, missing: Missing, ledger: Ledger) -> Cohort:
         ledger.flow.append((f"Subjects in each of the {copies} imputations", n))
 
     groups = cohort.clusters if sets is None else sets
-    known = Known(cohort.treatment, cohort.outcome, cohort.dose, cohort.follow_up, groups, cohort.weights)
+    known = Known(cohort.treatment, cohort.outcome, cohort.dose, cohort.follow_up, groups, cohort.weights, cohort.ids)
     built = build_matrices(pieces, known, missing, inputs.expand, ledger)
     blocks = dict(built.blocks)
     for column, _ in inputs.subgroups:
@@ -131,9 +155,11 @@ def assemble(inputs: Roles, missing: Missing, ledger: Ledger) -> Cohort:
         flow=tuple(ledger.flow),
         counts=ledger.counts,
         fingerprints=digests | column_fingerprints(cohort, layers, copies),
-        raw_fingerprints={name: part.raw_digest for name, part in built.parts.items() if part.raw_digest},
+        raw_fingerprints={name: part.raw_digest for name, part in built.parts.items() if part.raw_digest}
+        | untransformed_fingerprints(inputs, chosen.rows.ravel()),
         preprocessing=built.preprocessing,
     )
+    cohort = _annotated(cohort, inputs, built, n, ledger)
     first = cohort.take(np.arange(n)) if copies > 1 else cohort
     notices = [*ledger.notices, *suspicions(first, inputs.on(chosen.rows[0]))]
     cohort = built.completed(replace(cohort, notices=tuple(dict.fromkeys(notices))))

@@ -63,6 +63,10 @@ class Cohort:
     imputations: tuple["Cohort", ...] = ()
     """Every completed copy of a multiply imputed data set, with the same subjects and columns. The first has this
     cohort's values."""
+    groups: dict[str, np.ndarray] = field(default_factory=dict)
+    """Each group's positions in `mediators`, in order. None is empty, and they may overlap."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """The user's text for a column in any role, by its name here."""
     treatment_name: str = "treatment"
     outcome_name: str = "outcome"
     notices: tuple[Notice, ...] = ()

@@ -5,8 +5,11 @@ import textwrap
 import numpy as np
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort, FollowUp
+from mediencoder.errors import Notice
 from mediencoder.wording.phrases import counted
 from mediencoder.wording.text import printable
+
+GROUPS_SHOWN = 12
 
 
 def _section(title: str, entries: dict[str, str]) -> list[str]:
@@ -26,10 +29,13 @@ def _treatment(cohort: Cohort) -> dict[str, str]:
         return {f"{role}: {level}": counted(n, "subject") for role, level, n in arms}
     distinct, times = np.unique(dose.values, return_counts=True)
     heap = f"; {times.max() / cohort.n:.0%} are {distinct[times.argmax()]:g}" if times.max() > cohort.n / 5 else ""
+    scale, spread = cohort.counts.get("transforms", {}).get("treatment"), cohort.counts.get("shift")
     return {
-        "read as": f"a dose with {len(distinct):,} values{heap}",
+        "read as": f"a dose with {len(distinct):,} values{f', after {scale}' if scale else ''}{heap}",
         "values": _spread(dose.values),
-        "effects": "average slopes, per unit" if dose.shift is None else f"of a shift by {dose.shift:g}",
+        "effects": "average slopes, per unit"
+        if dose.shift is None
+        else f"of a shift by {dose.shift:g}" + (f", one {spread['of']}" if spread else ""),
     }
 
 
@@ -83,6 +89,13 @@ def _design(cohort: Cohort) -> dict[str, str]:
     return entries
 
 
+def _wrapped(notice: Notice) -> str:
+    text = f"[{notice.code}] {printable(notice.message)}"
+    return textwrap.fill(
+        text, 100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False, break_long_words=False
+    )
+
+
 def describe(cohort: Cohort) -> str:
     """The text of `mediencoder check`: rows, arms, how each column was read, and what was dropped or imputed."""
     read_as = cohort.counts.get("read_as", {})
@@ -98,6 +111,10 @@ def describe(cohort: Cohort) -> str:
     if cohort.layers:
         widths = {name: counted(block.shape[1], "column") for name, block in cohort.layers.items()}
         lines += _section("Layers, in causal order", widths)
+    if cohort.groups:
+        sizes = {name: counted(len(own), "column") for name, own in list(cohort.groups.items())[:GROUPS_SHOWN]}
+        more = {f"and {len(cohort.groups) - len(sizes):,} more": ""} if len(cohort.groups) > len(sizes) else {}
+        lines += _section(f"Groups of mediators: {len(cohort.groups):,}", sizes | more)
     if design := _design(cohort):
         lines += _section("Design", design)
     imputed = cohort.counts.get("values_imputed", {})
@@ -107,12 +124,6 @@ def describe(cohort: Cohort) -> str:
         if count
     }
     lines += _section("Missing values" if absent else "No value is missing in the rows used.", absent)
-    lines.append("Warnings" if cohort.notices else "No warnings.")
-    for notice in cohort.notices:
-        text = f"[{notice.code}] {printable(notice.message)}"
-        lines.append(
-            textwrap.fill(
-                text, 100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False, break_long_words=False
-            )
-        )
-    return "\n".join(lines)
+    warnings, notes = ([_wrapped(each) for each in cohort.notices if each.is_note == kind] for kind in (False, True))
+    lines += ["Warnings", *warnings] if warnings else ["No warnings."]
+    return "\n".join(lines + (["", "Notes on what was done", *notes] if notes else []))

@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.roles.assigned import Roles
 
 
 def _digest(*parts: object) -> str:
@@ -38,3 +39,21 @@ def column_fingerprints(cohort: Cohort, layers: list[tuple[str, int]], copies: i
         "imputations": (copies,) if copies > 1 else None,
     }
     return {name: _digest(*values) for name, values in parts.items() if values}
+
+
+def annotation_fingerprints(cohort: Cohort) -> dict[str, str]:
+    """A digest of the groups and of the labels, where there are any."""
+    parts = {
+        "groups": [(name, own.tolist()) for name, own in cohort.groups.items()],
+        "labels": [*cohort.labels.items()],
+    }
+    return {name: _digest(entries) for name, entries in parts.items() if entries}
+
+
+def untransformed_fingerprints(inputs: Roles, rows: np.ndarray) -> dict[str, str]:
+    """A digest of a transformed dose or outcome as it was read."""
+    return {
+        name: _digest(column.numbers()[rows], rule.transform, getattr(rule, "shift", None))
+        for name, (column, rule) in (("dose", inputs.treatment), ("outcome", inputs.outcome))
+        if rule.transform
+    } | ({"treatment": _digest(inputs.treatment[0].numbers()[rows])} if inputs.treatment[1].transform else {})

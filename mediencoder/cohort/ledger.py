@@ -46,6 +46,15 @@ class Ledger:
         self.flow.append((f"After dropping rows {reason}", int(self.kept.sum())))
         self.warn("rows_dropped", f"Dropped {counted(len(dropped), 'row')} {reason}: {some(sorted(dropped))}.{advice}")
 
+    def keep_rows(self, mask: np.ndarray, step: str) -> None:
+        """Keep only the rows in `mask`, as the user asked. It is a step of the flow, and no cause for a warning."""
+        self.kept &= mask
+        self.flow.append((step, int(self.kept.sum())))
+
+    def narrow(self, rows: np.ndarray) -> None:
+        """Forget all other rows."""
+        self.ids, self.kept = self.ids[rows], self.kept[rows]
+
     def drop_columns(self, names: Sequence[str], role: str, source: str, reason: str, advice: str = "") -> None:
         """Record columns that are left out. `reason` completes "columns ...", as in "with one value"."""
         if names:

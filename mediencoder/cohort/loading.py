@@ -5,13 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
+from mediencoder.cohort.annotations import read_groups, read_labels
 from mediencoder.cohort.assembly import assemble
 from mediencoder.cohort.blanks import blank_columns
 from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.join import check_unique, read_joined
 from mediencoder.cohort.matrix.pieces import Piece
 from mediencoder.cohort.roles.assigned import Roles, columns_of
 from mediencoder.cohort.roles.column import Column
+from mediencoder.cohort.roles.filters import apply_filter
 from mediencoder.cohort.roles.layering import in_layers
+from mediencoder.cohort.shelf import Shelf
 from mediencoder.cohort.sources import Files, merged, split_covariates
 from mediencoder.config.data import Data, Outcome, Treatment
 from mediencoder.config.files import Source, as_listed
@@ -88,13 +92,26 @@ def _mediators(files: Files, data: Data) -> list[Piece]:
     return block(data.mediators)
 
 
-def _load(data: Data, missing: Missing, base: Path) -> Cohort:
+def _filter(files: Files, data: Data) -> np.ndarray:
+    """Apply `where`, and return the rows that pass it."""
+    for name, condition in (data.where or {}).items():
+        roles = (role for role in (data.treatment, data.outcome) if role.column == name)
+        apply_filter(files.column(name, "where", next((role.source for role in roles), None)), condition, files.ledger)
+    if data.where and files.ids is not None and not data.imputations:
+        check_unique(files.ids[files.ledger.kept], files.table.source)
+    return np.flatnonzero(files.ledger.kept)
+
+
+def _load(data: Data, missing: Missing, base: Path, shelf: Shelf | None) -> Cohort:
     if data.missing is not None and missing not in (Missing(), data.missing):
         raise InputError("`missing` is set both at the top level and under `data`, differently. Keep one.")
     data = data.absolute(base)
-    files = Files(data)
+    groups, labels = read_groups(data.groups), read_labels(data.labels)
+    table = shelf.table(data.table, data.label_columns) if shelf else None
+    files = Files(data, table, shelf.joined if shelf else read_joined, unique_ids=not data.where)
     treatment = _role(files, data.treatment, "treatment")
     outcome = _role(files, data.outcome, "outcome")
+    passed = _filter(files, data)
     time = _beside_outcome(files, outcome, data.outcome.time, "time") if data.outcome.time else None
     competing = _competing_flags(files, outcome, data.outcome)
     covariates, exact = split_covariates(files, data)
@@ -104,7 +121,8 @@ def _load(data: Data, missing: Missing, base: Path) -> Cohort:
         if all(table.find(name) is None for table in tables):
             files.table.position(name, "categorical")
     rule = data.treatment
-    if rule.dose is None and rule.shift is None and treatment.index in map(treatment.table.find, data.categorical):
+    declared = treatment.index in map(treatment.table.find, data.categorical)
+    if declared and (rule.dose, rule.shift, rule.transform) == (None, None, None):
         rule = rule.model_copy(update={"dose": False})
     beside = columns_of(files.table, files.rows)
     inputs = Roles(
@@ -122,13 +140,18 @@ def _load(data: Data, missing: Missing, base: Path) -> Cohort:
         subgroups=[(files.column(group.column, "subgroups"), group) for group in data.subgroups],
         categorical_outcome=outcome.index in map(outcome.table.find, data.categorical),
         expand=data.expand,
+        groups=groups,
+        labels=labels,
         beside=beside if outcome.table is files.table else beside + columns_of(outcome.table, outcome.rows),
     )
     _check_roles(files, inputs)
+    if data.where:  # so that a level or a value that was filtered out counts for nothing
+        inputs = inputs.on(passed)
+        files.ledger.narrow(passed)
     return assemble(inputs, data.missing or missing, files.ledger)
 
 
-def load_cohort(data: Data, missing: Missing, base: Path) -> Cohort:
+def load_cohort(data: Data, missing: Missing, base: Path, shelf: Shelf | None = None) -> Cohort:
     """Read, join and clean the files that `data` names.
 
     Parameters
@@ -137,9 +160,11 @@ def load_cohort(data: Data, missing: Missing, base: Path) -> Cohort:
         What to do about missing values, unless `data.missing` says.
     base
         The folder that relative paths start from.
+    shelf
+        Where several analyses keep the files that they share.
     """
     try:
-        return _load(data, missing, base)
+        return _load(data, missing, base, shelf)
     except InputError as error:
         # A message quotes names and levels from the files, and ends up on a terminal.
         error.args = ("\n".join(map(printable, str(error).split("\n"))),)

@@ -18,6 +18,7 @@ from mediencoder.cohort.roles.design import read_weights
 from mediencoder.cohort.roles.follow_up import followed, read_times
 from mediencoder.cohort.roles.matched_sets import keep_informative
 from mediencoder.cohort.roles.outcome import check_spread, read_outcome
+from mediencoder.cohort.roles.scales import shift_of, transformed, with_cuts
 from mediencoder.cohort.roles.treatment import check_arms, read_arms
 from mediencoder.config.data import Treatment
 from mediencoder.config.missing import Missing
@@ -39,6 +40,8 @@ class Selected:
     weights: np.ndarray | None
     dose: Dose | None
     follow_up: FollowUp | None
+    rule: Treatment
+    """The treatment's, with quantiles replaced by their values."""
 
 
 def _drop_or_refuse(absent: np.ndarray, column: Column, reason: str, missing: Missing, ledger: Ledger) -> None:
@@ -64,11 +67,11 @@ def _complete_rows(pieces: dict[str, list[Piece]], missing: Missing, ledger: Led
 
 
 def _exposure(column: Column, rule: Treatment, ledger: Ledger) -> tuple[np.ndarray, list[str] | None]:
-    """Each row's arm or dose, NaN if it has none, and the arms' names if it is arms."""
+    """Each row's arm or dose, NaN if it has none, and the arms' names. Quantiles wait for the rows used."""
     if not (rule.treated and rule.control) and rule.reference is None:
         column = answered(column, rule.treated + rule.control, "`treated` or `control`", ledger)
-    if dosage.is_dose(column, rule):
-        return column.numbers("A dose is a number in one unit."), None
+    if dosage.is_dose(column, rule) or isinstance(rule.cuts, str):
+        return transformed(column, rule, "treatment", ledger).numbers("A dose is a number in one unit."), None
     arms, levels = read_arms(column, rule, ledger)
     ledger.drop_rows(arms == UNLISTED, "in neither the treated nor the control levels")
     return np.where(arms < 0, np.nan, arms), levels
@@ -100,6 +103,9 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
     ledger.counts["read_as"]["outcome"] = {response.name: read.read_as}
     ledger.drop_rows(read.unlisted, "whose outcome is under neither `event` nor `no_event`")
     outcome = read.values
+    if outcome_rule.transform:
+        outcome = transformed(response, outcome_rule, "outcome", ledger).numbers()
+        ledger.counts["read_as"]["outcome"] = {response.name: f"number, {outcome_rule.transform}"}
     for role, values in (("treatment", exposure), ("outcome", outcome)):
         ledger.count("values_missing", role, (np.isnan(values) & ledger.kept).sum())
     _drop_or_refuse(np.isnan(exposure), treatment, "without a treatment", missing, ledger)
@@ -114,6 +120,10 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
     drop_empty_samples(inputs.pieces["mediators"], missing, ledger)
     if missing.method != "impute":
         _complete_rows(inputs.pieces, missing, ledger)
+    if isinstance(treatment_rule.cuts, str):
+        ledger.counts["cuts"] = treatment_rule.cuts
+        treatment_rule = with_cuts(treatment, treatment_rule, ledger.kept)
+        exposure, levels = _exposure(treatment, treatment_rule, ledger)
     if inputs.matched:
         keep_informative(inputs.matched, _remaining(stacked, inputs.has_ids, ledger), exposure, outcome, ledger)
 
@@ -121,7 +131,7 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
     used, dose, follow_up = rows.ravel(), None, None
     arms, outcome = exposure[used], outcome[used]
     if levels is None:
-        dose = Dose(exposure[used], treatment_rule.shift)
+        dose = Dose(exposure[used], shift_of(treatment, treatment_rule.shift, exposure[used], ledger))
         arms, levels = dosage.halves(dose, treatment)
         dosage.check_shift(dose, treatment, ledger)
     for copy in zip(arms.reshape(rows.shape), outcome.reshape(rows.shape), strict=True):
@@ -133,4 +143,4 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
     check_spread(outcome, response, "outcome")
     _note_unknown_outcomes(outcome[: rows.shape[1]], ledger)
     weights = None if weights is None else weights[used]
-    return Selected(rows, arms.astype(np.int64), levels, outcome, weights, dose, follow_up)
+    return Selected(rows, arms.astype(np.int64), levels, outcome, weights, dose, follow_up, treatment_rule)

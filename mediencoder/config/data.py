@@ -2,15 +2,19 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
+from mediencoder.config.annotations import AnnotationFile, ColumnLabels, Groups
 from mediencoder.config.base import Section
 from mediencoder.config.files import Name, Names, Reading, Shorthand, Source, TableFile, as_listed
 from mediencoder.config.missing import Missing
 
 _File = TypeVar("_File", bound=Reading)
+
+QUANTILES = {"median": 2, "tertiles": 3, "quartiles": 4, "quintiles": 5}
+"""The number of groups that each word under `cuts` makes."""
 
 
 class Role(Shorthand):
@@ -28,7 +32,8 @@ class Role(Shorthand):
     @property
     def thresholds(self) -> list[float]:
         """The values at which the column is cut, in order."""
-        return sorted({*getattr(self, "cuts", ()), *(cut for cut in (self.above, self.at_least) if cut is not None)})
+        cuts = () if isinstance(listed := getattr(self, "cuts", ()), str) else listed
+        return sorted({*cuts, *(cut for cut in (self.above, self.at_least) if cut is not None)})
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
@@ -43,8 +48,52 @@ class Grouping(Role):
 
     rules: ClassVar[tuple[str, ...]] = ("above", "at_least", "cuts")
 
-    cuts: Annotated[tuple[float, ...], BeforeValidator(as_listed)] = ()
-    """Cut a number into several groups at these values. Each belongs to the group below it."""
+    cuts: (
+        Annotated[tuple[float, ...], BeforeValidator(as_listed)]
+        | Literal["median", "tertiles", "quartiles", "quintiles"]
+    ) = ()
+    """Cut a number into groups at these values, or at its `median`, `tertiles`, `quartiles` or `quintiles` among the
+    subjects analysed. Each cut belongs to the group below it."""
+
+
+class Transformed(Role):
+    """A role whose numbers may be put on another scale."""
+
+    transform: Literal["log", "log2", "log10", "log1p"] | None = None
+    """Analyse the logarithm: `log` is the natural one, `log2` counts doublings, `log10` powers of ten, and `log1p`
+    adds 1 first."""
+
+    @model_validator(mode="after")
+    def _transforms_a_number(self) -> Self:
+        given = [key for key in (*self.rules, "control", "time") if getattr(self, key, None) not in (None, ())]
+        if self.transform and given:
+            raise ValueError(f"transform is for a number that is analysed as one; remove it, or {given[0]}")
+        return self
+
+
+class Condition(Shorthand):
+    """What a row must have in one column. A plain value or list sets `one_of`."""
+
+    main: ClassVar[str] = "one_of"
+
+    one_of: Names = ()
+    """The values to keep."""
+    none_of: Names = ()
+    """The values to leave out."""
+    at_least: float | None = None
+    """Keep this value and those above it."""
+    above: float | None = None
+    """Keep the values above this."""
+    at_most: float | None = None
+    """Keep this value and those below it."""
+    below: float | None = None
+    """Keep the values below this."""
+
+    @model_validator(mode="after")
+    def _asks_for_something(self) -> Self:
+        if all(getattr(self, key) in (None, ()) for key in type(self).model_fields):
+            raise ValueError("list the values to keep, or give a bound such as {at_least: 18}")
+        return self
 
 
 class Located(Reading):
@@ -70,7 +119,7 @@ class Located(Reading):
         return Source(**{key: getattr(self, key) for key in Located.model_fields}) if self.file else None
 
 
-class Treatment(Located, Grouping):
+class Treatment(Located, Grouping, Transformed):
     """The treatment. A column of 0/1 or yes/no, or a dose with many values, needs only its name."""
 
     rules: ClassVar[tuple[str, ...]] = ("above", "at_least", "cuts", "treated", "reference")
@@ -83,8 +132,9 @@ class Treatment(Located, Grouping):
     """Keep every level as an arm, and compare each with this one."""
     dose: bool | None = None
     """Read the column as a dose. By default a number with more than 12 values is one."""
-    shift: float | None = None
-    """Ask for the effect of adding this to everyone's dose, in place of the average slope per unit."""
+    shift: float | Literal["IQR", "SD"] | None = None
+    """Ask for the effect of adding this to everyone's dose, in place of the average slope per unit. `IQR` and `SD` are
+    those of the doses analysed, after any `transform`."""
 
     @property
     def makes_arms(self) -> bool:
@@ -95,6 +145,8 @@ class Treatment(Located, Grouping):
     def _shift_is_of_a_dose(self) -> Self:
         if self.shift is not None and self.dose is False:
             raise ValueError("shift needs a dose; remove shift, or dose: false")
+        if self.transform and self.dose is False:
+            raise ValueError("transform needs a dose; remove transform, or dose: false")
         if self.shift == 0:
             raise ValueError("a shift of 0 has no effect; leave it out to get the average slope")
         return self
@@ -106,7 +158,7 @@ class Treatment(Located, Grouping):
         return self
 
 
-class Outcome(Located, Role):
+class Outcome(Located, Transformed):
     """The outcome. A number, or yes/no, needs only its name."""
 
     rules: ClassVar[tuple[str, ...]] = ("above", "at_least", "event")
@@ -161,6 +213,8 @@ class Data(Section):
     """The table with one row a subject."""
     id: Name | None = None
     """The column that joins the files; optional with one file."""
+    where: dict[Name, Condition] | None = None
+    """Keep only the rows with these values, or within these bounds, in columns of the table."""
     treatment: Treatment
     outcome: Outcome
     covariates: Sources = ()
@@ -186,6 +240,11 @@ class Data(Section):
     """For a case–control sample, the outcome's prevalence in the population."""
     subgroups: Annotated[tuple[Grouping, ...], BeforeValidator(as_listed)] = ()
     """Baseline columns by which effects are also reported."""
+    groups: Groups | None = None
+    """Groups of mediators that each get an effect: a GMT file, a column of an annotation table, or each group's names
+    and patterns."""
+    labels: ColumnLabels | None = None
+    """Readable names for columns in any role, with their units: a codebook, or each column's text."""
     missing: Missing | None = None
     """The top-level key `missing` may stand here instead."""
 
@@ -201,7 +260,8 @@ class Data(Section):
     def label_columns(self) -> list[str]:
         """The columns whose cells must be kept as they were written."""
         single = self.id, self.treatment.column, self.outcome.column, self.outcome.time, self.weights, self.imputations
-        return [*filter(None, single), *as_listed(self.clusters), *as_listed(self.matched), *self.categorical]
+        several = *as_listed(self.clusters), *as_listed(self.matched), *self.categorical, *(self.where or ())
+        return [*filter(None, single), *several]
 
     def absolute(self, base: Path) -> "Data":
         """The same section with every path made absolute, relative ones being taken from `base`."""
@@ -215,4 +275,7 @@ class Data(Section):
         blocks = {key: tuple(map(moved, getattr(self, key))) for key in ("covariates", "mediators")}
         layers = self.layers and {name: tuple(map(moved, layer)) for name, layer in self.layers.items()}
         single = {key: moved(getattr(self, key)) for key in ("table", "treatment", "outcome")}
+        single |= {
+            key: moved(on) for key in ("groups", "labels") if isinstance(on := getattr(self, key), AnnotationFile)
+        }
         return self.model_copy(update={**single, **blocks, "layers": layers})

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mediencoder.cohort.annotations import Annotations
 from mediencoder.cohort.matrix.pieces import Piece
 from mediencoder.cohort.roles.column import Column
 from mediencoder.config.data import Expand, Grouping, Outcome, Treatment
@@ -34,6 +35,8 @@ class Roles:
     categorical_outcome: bool = False
     """Whether the user declared the outcome's numbers to be codes."""
     expand: Expand = field(default_factory=Expand)
+    groups: Annotations | None = None
+    labels: Annotations | None = None
     beside: list[Column] = field(default_factory=list)
     """Columns of the tables at hand, with a role or without. Their names can give a design away."""
 

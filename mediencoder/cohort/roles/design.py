@@ -65,8 +65,8 @@ def case_control_weights(outcome: np.ndarray, prevalence: float, column: Column)
     return np.where(outcome == 1, prevalence / outcome.mean(), (1 - prevalence) / (1 - outcome.mean()))
 
 
-def read_subgroups(column: Column, rule: Grouping, used: np.ndarray, exposure: np.ndarray, dose: bool) -> np.ndarray:
-    """Each used subject's subgroup, as text. `exposure` holds their arms, or their doses."""
+def read_subgroups(column: Column, rule: Grouping, used: np.ndarray) -> np.ndarray:
+    """Each used subject's subgroup, as text."""
     codes, levels = cut_groups(column, rule) or column.levels()
     if len(levels) > MAX_LEVELS:
         raise InputError(
@@ -76,17 +76,6 @@ def read_subgroups(column: Column, rule: Grouping, used: np.ndarray, exposure: n
     labels = np.array([*levels, "missing"])[codes[used]]
     if len(set(labels)) < 2:
         raise InputError(f"{column.where} has one value in the rows used, so it makes no subgroups. Remove it.")
-    for level in np.unique(labels):
-        own = exposure[labels == level]
-        if dose:
-            fewest, place = len(own) - np.unique(own, return_counts=True)[1].max(), "off its commonest dose"
-        else:
-            fewest, place = np.bincount(own, minlength=exposure.max() + 1).min(), "in one arm"
-        if fewest < 2:
-            raise InputError(
-                f"{column.where}: the subgroup {str(level)!r} has {counted(fewest, 'subject')} {place}, too few "
-                "for an effect. Merge it with another, or leave the column out of `subgroups`."
-            )
     return labels
 
 

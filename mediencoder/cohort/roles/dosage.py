@@ -17,7 +17,7 @@ BEYOND = 0.1
 
 def is_dose(column: Column, rule: Treatment) -> bool:
     """Whether the user asks for a dose, or gives a number with too many values for arms and no rule to make them."""
-    if rule.dose is not None or rule.shift is not None:
+    if rule.dose is not None or rule.shift is not None or rule.transform:
         return rule.dose is not False
     if rule.makes_arms or column.is_text or column.index in column.table.factors:
         return False

@@ -46,9 +46,14 @@ def read_arms(column: Column, rule: Treatment, ledger: Ledger) -> tuple[np.ndarr
             f"{column.where} has {len(levels):,} values, and at most {MAX_LEVELS} can be arms. For a continuous "
             "treatment, set `dose: true` (in Python, `dose=True`) and no `reference`. Otherwise merge its levels."
         )
+    if len(levels) > MAX_LEVELS:
+        raise InputError(
+            f"{column.where} has {len(levels):,} levels ({some(levels)}), and at most {MAX_LEVELS} can be arms. Merge "
+            "some, or compare two sets of them with `treated` and `control`; in Python, recode or select the rows."
+        )
     if len(levels) < 2:
         raise InputError(f"{column.where} has only one level ({some(levels) or 'missing'}). A treatment needs two.")
-    if rule.reference is not None and len(levels) <= MAX_LEVELS:
+    if rule.reference is not None:
         (reference,) = pick(column, codes, levels, (rule.reference,), "reference")
     else:
         reference = _reference(column, codes, levels)
