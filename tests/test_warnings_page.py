@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from mediencoder.cohort.guards import copies, numbered
-from mediencoder.cohort.matrix import pieces, scale, tally
+from mediencoder.cohort.guards import copies, numbered, repetition
+from mediencoder.cohort.matrix import gaps, pieces, scale, tally
 from mediencoder.cohort.roles import dosage
 from mediencoder.errors import NOTES, Notice
 from mediencoder.findings.checks import comparability, fitting, scarcity
@@ -18,6 +18,9 @@ PAGE = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
 
 THRESHOLDS = {
     "mostly_missing": [tally.THINNING, 2 * pieces.NARROW],
+    "missingness_predicts_outcome": [gaps.FEWEST_GAPS],
+    "numeric_categories": [numbered.LONG],
+    "repeated_rows": [repetition.SHARE],
     "shift_beyond_doses": [dosage.BEYOND],
     "copies_treatment": [copies.EXACT, copies.NEAR],
     "copies_outcome": [copies.EXACT, copies.NEAR],

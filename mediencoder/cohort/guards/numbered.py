@@ -6,21 +6,25 @@ import numpy as np
 from scipy.special import fdtrc
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.cohort.guards.clues import covariates, is_among, is_named, labels_of, ranked, values_of
-from mediencoder.cohort.roles.answers import missing_codes
+from mediencoder.cohort.guards.clues import covariates, evenly, is_among, is_named, labels_of, ranked, values_of
+from mediencoder.cohort.matrix.pieces import NARROW, Piece
 from mediencoder.cohort.roles.assigned import Roles
+from mediencoder.cohort.roles.column import Column
 from mediencoder.errors import Notice
-from mediencoder.io.cells import spelled
 from mediencoder.wording.phrases import counted, some
 
 ROWS_A_LEVEL = 5
 _MOST_CODES = 40
+LONG = 7
+"""Measured amounts of so many digits hardly ever agree."""
 _SUFFIX = r"( ?(id|no|nr|num|number|code))?"
 _SET = rf"(subj|subject|patient|participant|person|family|fam|household|pair|twin|litter|set|sibship){_SUFFIX}|id"
 _CATEGORY = (
     r"(?!(n|no|num|number|count|distance|dist|days|years|time) )(.* )?"
     r"(site|cent(er|re)|batch|plate|chip|slide|scanner|lab|hospital|clinic|region|country|county|province|cohort"
-    rf"|race|ethnicity|ethnic group|ancestry|occupation|marital( status)?|religion|subtype){_SUFFIX}"
+    r"|race|ethnicity|ethnic group|ancestry|occupation|marital( status)?|religion|subtype|sentrix|beadchip"
+    r"|barcode|flow ?cell|zip|postcode|(array|run|kit|lot|box|rack|lane|machine|instrument)"
+    rf"(?= ?(id|no|nr|num))){_SUFFIX}"
 )
 
 
@@ -66,61 +70,97 @@ def _jumps(values: np.ndarray, target: np.ndarray, tests: int) -> bool:
     return bool(between > 0.02 * (target @ target) and chance < 1e-3 / tests)
 
 
+def _digits(values: np.ndarray) -> int:
+    """How many digits a column's numbers have, if all have as many and they aren't round like prices; or else 0."""
+    distinct = np.unique(values[~np.isnan(values)])
+    if not len(distinct) or distinct[0] < 1 or (distinct[-1] < 2**53 and (distinct % 10 == 0).mean() > 0.7):
+        return 0
+    shortest, longest = (len(f"{value:.0f}") for value in (distinct[0], distinct[-1]))
+    # The barcodes of one maker's chips grew by two digits over the years.
+    return shortest if longest == shortest or shortest >= 10 else 0
+
+
+def _long_numbers(piece: Piece, role: str) -> Iterator[Column]:
+    """The columns of a piece, however wide, whose first rows hold only long whole numbers."""
+    first = np.asarray(piece.table.values[piece.rows[evenly(len(piece.rows), 4)]], float)[:, piece.columns]
+    with np.errstate(invalid="ignore"):
+        long = (np.isnan(first) | ((first >= 10 ** (LONG - 1)) & (first % 1 == 0))).all(axis=0)
+    long &= ~np.isnan(first).all(axis=0) & ~np.isin(piece.columns, piece.categories(role))
+    longest = np.argsort(-np.nanmin(first[:, long], axis=0), kind="stable")[:_MOST_CODES]
+    return (Column(piece.table, int(j), piece.rows) for j in piece.columns[long][longest])
+
+
+def _levels(column: Column) -> np.ndarray:
+    """The number of rows at each of the column's values."""
+    labels = labels_of(column)
+    return np.unique(labels[labels >= 0], return_counts=True)[1]
+
+
+def _are_long_labels(column: Column) -> bool:
+    """Whether numbers too long to agree by chance recur, each in a batch of rows."""
+    sizes = _levels(column)
+    return _digits(values_of(column)) >= LONG and len(sizes) > 2 and np.median(sizes) >= 2
+
+
+def _sign_of_codes(column: Column, targets: dict[str, np.ndarray], tests: int) -> str:
+    """Why a column of numbers seems to hold codes, or nothing."""
+    values = values_of(column)
+    if not _are_whole(values):
+        return ""
+    count, digits = len(np.unique(values[~np.isnan(values)])), _digits(values)
+    if digits >= LONG and _are_long_labels(column):
+        return f"they have {digits} digits and recur, as the ids of chips or plates do"
+    if not 2 < count <= len(values) / 3:
+        return ""
+    for name, target in targets.items() if count <= _MOST_CODES or digits >= 4 else ():
+        if _jumps(values, target, tests):
+            return f"the {name} jumps about between them"
+    return "its name suggests categories" if is_named(column, _CATEGORY) else ""
+
+
 def categories_as_numbers(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
-    """A covariate of whole numbers that, by its name or by its effects, holds codes such as a site's."""
-    numbers = [(column, values_of(column)) for column, is_category in covariates(inputs) if not is_category]
+    """A covariate of whole numbers that, by its name, its length or its effects, holds codes such as a site's."""
+    numbers = [column for column, is_category in covariates(inputs) if not is_category]
+    for role in ("covariates", "exact"):
+        for piece in (piece for piece in inputs.pieces[role] if len(piece.columns) > 2 * NARROW):
+            numbers += filter(_are_long_labels, _long_numbers(piece, role))
     exposure = cohort.dose.values if cohort.dose else cohort.treatment.astype(float)
     # Ranks keep a heavy tail from passing for a jump.
     targets = {"treatment": ranked(exposure), "outcome": ranked(cohort.outcome)}
-    for column, values in numbers:
-        count = len(np.unique(values[~np.isnan(values)]))
-        if not (2 < count <= cohort.n / 3 and _are_whole(values)) or column.name not in _in_use(cohort):
-            continue
-        jumping = [
-            name
-            for name, target in targets.items()
-            if count <= _MOST_CODES and _jumps(values, target, 2 * len(numbers))
-        ]
-        if jumping or is_named(column, _CATEGORY):
+    for column in numbers:
+        if (sign := _sign_of_codes(column, targets, 2 * len(numbers))) and _is_in_use(column, cohort):
             key = column.name if column.table.named else column.index
-            sign = f"the {jumping[0]} jumps about between them" if jumping else "its name suggests categories"
             yield Notice(
                 "numeric_categories",
-                f"{column.where} was read as a number, but it has {count} whole values and {sign}. If they are codes, "
-                f"it isn't fully adjusted for: set `categorical: [{column.name}]`. In Python, make it categorical in "
-                f'a data frame: `covariates.astype({{{key!r}: "category"}})`.',
+                f"{column.where} was read as a number, but it has {len(_levels(column))} whole values and {sign}. If "
+                f"they are codes, it isn't fully adjusted for: set `categorical: [{column.name}]`. In Python, make it "
+                f'categorical in a data frame: `covariates.astype({{{key!r}: "category"}})`.',
+            )
+
+
+def labels_as_mediators(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
+    """A chip's or a plate's long number among the mediators."""
+    for piece in inputs.pieces["mediators"]:
+        if names := [column.name for column in _long_numbers(piece, "mediators") if _are_long_labels(column)]:
+            yield Notice(
+                "looks_like_a_label",
+                f"Among the mediators of {piece.table.source}, {some(names)} holds long whole numbers that recur, as "
+                "the ids of chips or plates do. A batch can pass for mediation: leave it out with `exclude`, or in "
+                "Python drop it. To adjust for it, list it under `covariates` and `categorical`.",
             )
 
 
 def codes_as_a_dose(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
-    """A treatment that became a dose only by having many values, and whose name suggests that they are codes."""
+    """A treatment that became a dose only by having many values, which by its name or their length are codes."""
     column, rule = inputs.treatment
     named = is_named(column, rf"{_CATEGORY}|(.* )?(arm|group|type|class|code|id)")
-    if cohort.dose and rule.dose is None and named and _are_whole(cohort.dose.values):
+    if cohort.dose and rule.dose is None and _are_whole(cohort.dose.values) and (named or _are_long_labels(column)):
         yield Notice(
             "numeric_categories",
-            f"{column.where} was read as a dose, but its name suggests that its whole numbers are codes. If they are, "
+            f"{column.where} was read as a dose, but its whole numbers look like codes. If they are, "
             "list the levels to compare under `treated` and `control`. If they are amounts, set `dose: true`.",
         )
 
 
-def _in_use(cohort: Cohort) -> set[str]:
-    narrow = (block for block in (cohort.covariates, cohort.exact) if block is not None)
-    return {name for block in narrow for name in block.names[:1000]}
-
-
-def codes_for_missing(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
-    """A value such as 99 or -9 that stands apart in a column that is read as amounts."""
-    (treatment, treatment_rule), (outcome, outcome_rule) = inputs.treatment, inputs.outcome
-    columns = [column for column, is_category in covariates(inputs) if not is_category]
-    columns += [treatment] * bool(cohort.dose or treatment_rule.thresholds) + [outcome] * (not outcome_rule.event)
-    for column in columns:
-        if codes := missing_codes(values := values_of(column)):
-            shown = [spelled(code) for code in codes]
-            key = "column" if is_among(column, [treatment, outcome]) else "columns"
-            yield Notice(
-                "missing_codes",
-                f"{column.where} has {some(shown)} in {counted(np.isin(values, codes).sum(), 'row')}, far from its "
-                "other values, and that was read as an amount. If it is a code for missing, write its role as "
-                f"`{{{key}: {column.name}, missing_values: [{', '.join(shown)}]}}`; in Python, make it NaN.",
-            )
+def _is_in_use(column: Column, cohort: Cohort) -> bool:
+    return any(column.name in block.names for block in (cohort.covariates, cohort.exact) if block is not None)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.cohort.guards import censoring, copies, cut_dose, numbered, repetition
+from mediencoder.cohort.guards import censoring, copies, cut_dose, numbered, repetition, wild_roles
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.errors import Notice
 
@@ -14,7 +14,8 @@ GUARDS: list[Callable[[Cohort, Roles], Iterator[Notice]]] = [
     numbered.thin_levels,
     numbered.categories_as_numbers,
     numbered.codes_as_a_dose,
-    numbered.codes_for_missing,
+    numbered.labels_as_mediators,
+    wild_roles.wild_roles,
     censoring.censored_time,
     censoring.event_without_time,
     cut_dose.hidden_dose,

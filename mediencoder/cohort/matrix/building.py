@@ -12,11 +12,13 @@ from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix import terms
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.cohort.matrix.cleaning import Cleaned, clean
+from mediencoder.cohort.matrix.gaps import telling_gaps
 from mediencoder.cohort.matrix.panel import SLAB_CELLS, Panel, SideBySide, mapped_file, slabs
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
 from mediencoder.cohort.matrix.preprocessing import recorded
 from mediencoder.cohort.matrix.scale import scale_notice
 from mediencoder.cohort.matrix.tally import tally
+from mediencoder.cohort.matrix.wild import wild_cells
 from mediencoder.cohort.missing.imputation import impute
 from mediencoder.cohort.missing.known import Known
 from mediencoder.config.data import Expand
@@ -175,7 +177,7 @@ def _layer_spans(mediators: list[Cleaned], ledger: Ledger) -> dict[str, slice]:
             reasons = " ".join(notice.message for notice in ledger.notices if notice.code == "columns_dropped")
             raise InputError(
                 f"No mediator is left to analyse{'' if name is None else f' in the layer {name!r}'}. {reasons} "
-                "Name mediators that vary and are mostly measured."
+                "Name mediators that vary and are mostly measured, or raise `missing.max_share`."
             )
     return {name: span for name, span in spans.items() if name is not None}
 
@@ -189,6 +191,8 @@ def build_matrices(
     layers = _layer_spans(parts["mediators"], ledger)
     for role in parts:
         ledger.notices += filter(None, (scale_notice(part, role, known.exposure) for part in parts[role]))
+        ledger.notices += (notice for part in parts[role] for notice in wild_cells(part, role, known))
+    ledger.notices += (notice for part in parts["mediators"] for notice in telling_gaps(part, known, missing))
     filled = map(iter, impute([part for role in parts for part in parts[role]], known, missing))
     copies = [{role: [next(panels) for _ in parts[role]] for role in parts} for panels in filled]
     names = {role: _names(parts[role]) for role in parts}

@@ -1,5 +1,6 @@
 """A piece of a block: some columns of one input, with categories turned into indicators."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,6 +15,10 @@ from mediencoder.wording.phrases import some
 
 NARROW = 50
 """The most columns that are described, imputed and adjusted for one by one."""
+_UNDETECTED = re.compile(
+    r"(<|≤|less than|below).*|b?l?lo[dq]|b[dq]l|blq|n\.?/?[dq]\.?|(not |non-?|un)(detect|quantif)\w*|oor ?<",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -35,13 +40,16 @@ class Piece:
         suspects = table.stray.keys() | self.categorical | (set() if role == "mediators" else table.factors)
         found = self.columns[np.isin(self.columns, list(suspects))].tolist() if suspects else []
         for j in found:
+            undetected = _detection_cure(table, j, role)
             if j in table.stray and j not in table.text:
-                table.numbers(j)
+                table.numbers(j, undetected)
             if j in self.categorical:
                 continue
             if role == "mediators" and (self.transform or not _few_words(table, j)):
                 table.numbers(
-                    j, "Leave out a column that isn't a mediator with `exclude`, or list it under `categorical`."
+                    j,
+                    undetected
+                    or "Leave out a column that isn't a mediator with `exclude`, or list it under `categorical`.",
                 )
             cells = table.cells(j)
             digits = [cell for cell, value in zip(cells, table.values[:, j], strict=True) if not np.isnan(value)]
@@ -49,7 +57,9 @@ class Piece:
             if j not in table.factors and (
                 numbers >= (cells != "").sum() / 2 or _all_numerals(cells) or len(set(digits)) > 12
             ):
-                table.numbers(j, "Convert dates and units to numbers, and list categories under `categorical`.")
+                table.numbers(
+                    j, undetected or "Convert dates and units to numbers, and list categories under `categorical`."
+                )
         if found and self.transform:
             raise InputError(
                 f"{table.where(found[0])} holds categories, which `transform` can't apply to. List it apart."
@@ -71,8 +81,26 @@ class Piece:
             columns += [j] * bool(blank.any())
         return rows, [self.table.names[j] for j in columns]
 
+    def row_name(self, subject: int) -> str:
+        """A subject's row in the table, for a message."""
+        return self.table.row_name(int(self.rows[subject]))
+
     def on(self, subjects: np.ndarray) -> "Piece":
         return replace(self, rows=self.rows[subjects])
+
+
+def _detection_cure(table: Table, column: int, role: str) -> str:
+    """What to do if the column's text marks values under a detection limit, as `<LOD` and `<0.05` do; or nothing."""
+    if column not in table.stray or not _UNDETECTED.fullmatch(cell := table.stray[column][1]):
+        return ""
+    if role != "mediators":
+        return "If it marks a value under a detection limit, write half that limit in its place."
+    cells = table.text.get(column, [cell])
+    marks = sorted(mark for mark in set(cells) if _UNDETECTED.fullmatch(mark))
+    return (
+        f"If it marks a value under a detection limit, give this block `missing_values: [{some(marks, 20)}]` with any "
+        "other such marks (in Python, make them NaN), and set `missing: {mediators: below_detection}`."
+    )
 
 
 def _few_words(table: Table, column: int) -> bool:

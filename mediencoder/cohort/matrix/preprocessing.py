@@ -79,7 +79,7 @@ def _piece(step: dict[str, Any], table: Table, at: np.ndarray) -> tuple[np.ndarr
     if "undetected" in step:
         values = np.where(np.isnan(values), step["undetected"], values)
     transform = Transform(step["transform"], step["floor"])
-    transform.room(values, lambda j: table.where(at[step["origin"][j]]))
+    transform.room(values, lambda j: table.where(at[step["origin"][j]]), table.row_name)
     if transform.name == "rank_normal":
         for k, j in enumerate(np.flatnonzero(keep)):
             values[:, j] = np.interp(values[:, j], step["knots"][:, k], step["scores"][:, k])

@@ -31,14 +31,15 @@ class _Look:
 
 
 def _row_totals(panel: Panel) -> tuple[np.ndarray, float]:
-    """The totals of some rows over all columns, and the variance that they would have with independent columns."""
+    """The totals of some rows over all columns, and the variance that they would have with independent columns.
+
+    That variance is of the four rows in five with the most typical totals, so that a few spikes don't make it.
+    """
     panel = panel.sampled(int(np.clip(SLAB_CELLS // panel.shape[1], 16, 200)), panel.shape[1])
-    totals, variance = np.zeros(panel.shape[0]), 0.0
-    for slab in panel.slabs():
-        values = panel.raw(slab)
-        values = np.where(np.isnan(values), 0, values)
-        totals, variance = totals + values.sum(axis=1, dtype=float), variance + float(values.var(axis=0).sum())
-    return totals[totals > 0], variance
+    totals = np.sum([np.nansum(panel.raw(slab), axis=1, dtype=float) for slab in panel.slabs()], axis=0)
+    off = np.abs(totals - np.median(totals))
+    typical = (np.nan_to_num(panel.raw(slab)[off <= np.quantile(off, 0.8)]) for slab in panel.slabs())
+    return totals[totals > 0], sum(float(values.var(axis=0).sum()) for values in typical)
 
 
 def _shares(look: _Look) -> Notice | None:
@@ -119,11 +120,11 @@ def _depth(look: _Look) -> Notice | None:
 def _zeros(look: _Look) -> Notice | None:
     """Zeros that lie far below every measured value can't be the low end of the same scale."""
     values = look.values[:, (look.values == 0).any(axis=0)]
-    logs = [np.log1p(column[column > 0]) for column in values.T]
+    raw = values.max(initial=0) > 50
+    logs = [np.log1p(column[column > 0]) if raw else column[column > 0] for column in values.T]
     apart = [column.min() > 6 * column.std() for column in logs if len(np.unique(column)) > 10]
     if sum(apart) < 3 or np.mean(apart) < 0.5:
         return None
-    raw = np.median(values[values > 0]) > 50
     blanked = "np.where(M > 0, M, np.nan)"
     cure = f" and `transform: log`. In Python, pass `np.log({blanked})`" if raw else f". In Python, pass `{blanked}`"
     return Notice(

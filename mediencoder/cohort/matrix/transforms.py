@@ -19,6 +19,16 @@ _DOMAINS = {
 }
 
 
+def code_cure(value: float) -> str:
+    """What to do about an impossible value that is whole, and so more likely a code than a logarithm; or nothing."""
+    if value % 1 or 0 <= value < 9:
+        return ""
+    return (
+        f"If it is a code for missing, give this block `missing_values: [{value:.0f}]`; in Python, make it NaN. If the "
+        "values are already on a log scale, give them as they were measured."
+    )
+
+
 def normal_scores(values: np.ndarray) -> np.ndarray:
     """Each column's ranks as normal quantiles (Blom's), ties sharing their mean rank."""
     from scipy import special, stats
@@ -43,8 +53,11 @@ class Transform:
     name: str | None = None
     floor: float = 0.0
 
-    def room(self, values: np.ndarray, where: Callable[[int], str]) -> np.ndarray:
-        """Each value's distance from the edge of the domain. A value outside it is an error."""
+    def room(self, values: np.ndarray, where: Callable[[int], str], row_name: Callable[[int], str]) -> np.ndarray:
+        """Each value's distance from the edge of the domain. A value outside it is an error.
+
+        `where` names a column for its message, and `row_name` a row.
+        """
         room = {"log1p": lambda: values + 1, "logit": lambda: np.minimum(values, 1 - values)}.get(
             str(self.name), lambda: values
         )()
@@ -53,8 +66,8 @@ class Transform:
             row, column = np.argwhere(outside)[0]
             needs, cure = _DOMAINS[self.name]
             raise InputError(
-                f"{where(column)} has the value {values[row, column]:g}, and "
-                f"`transform: {self.name}` needs {needs}. {cure}"
+                f"{where(column)} has the value {values[row, column]:g} in {row_name(row)}, and "
+                f"`transform: {self.name}` needs {needs}. {code_cure(values[row, column]) or cure}"
             )
         return room
 

@@ -118,3 +118,87 @@ def test_guards_are_quiet_on_rounded_correlated_data(as_arrays, seed):
     table = pd.DataFrame({"x": age, "a": hidden + rng.normal(size=n) > 0, "y": hidden + ((age - 35) / 8) ** 2})
     cohort = as_arrays(table, covariates=np.c_[age, scores], mediators=np.log1p(counts))
     assert codes(cohort) <= {"unequal_depth", "empty_samples"}  # which these counts do have
+
+
+def test_chip_numbers_are_named_and_the_cure_removes_their_mediation(case, said):
+    def indirect(cohort):
+        given = np.c_[cohort.treatment, np.ones(cohort.n), cohort.covariates.columns()]
+        fits = (np.linalg.lstsq(x, cohort.outcome)[0][0] for x in (given, np.c_[given, cohort.mediators.columns()]))
+        return next(fits) - next(fits)
+
+    assert "`categorical: [Sentrix_ID]`" in said(case("chip-numbers"), "numeric_categories")
+    assert indirect(case("chip-numbers")) > 0.3
+    cured = case("chip-numbers", categorical=["Sentrix_ID"])
+    assert not cured.notices
+    assert indirect(cured) == pytest.approx(0, abs=0.1)
+
+
+@pytest.mark.parametrize("first", [4_100_017, 203_000_031_759, 10**18 + 7])
+@pytest.mark.parametrize("width", [1, 150])
+def test_long_labels_are_found_without_a_name_in_any_role(study, as_arrays, said, first, width):
+    others = pd.DataFrame(np.random.default_rng(1).normal(size=(120, width))).add_prefix("x")
+    label = (first + 13 * (study.g // 3)).rename("v9")
+    assert "`categorical: [v9]`" in said(as_arrays(covariates=others.join(label)), "numeric_categories")
+    assert "'v9'" in said(as_arrays(mediators=others.join(label)), "looks_like_a_label")
+    assert not as_arrays(covariates=others.join(label.astype("category"))).notices
+
+
+def test_long_amounts_are_no_labels(study, as_arrays):
+    rng = np.random.default_rng(0)
+    amounts = pd.DataFrame({"reads": rng.integers(10**7, 10**8, 120), "price": 10**5 * rng.integers(10, 30, 120)})
+    assert not as_arrays(
+        covariates=amounts, mediators=study[["m1"]].assign(ions=amounts.reads[::-1].to_numpy())
+    ).notices
+
+
+def test_repeated_rows_are_named(study, as_arrays, said):
+    table = pd.concat([study, study[:8]]).set_axis([f"S{i:03}" for i in range(128)])
+    assert "'S000' and 'S120'; 'S001' and 'S121'" in said(as_arrays(table), "repeated_rows")
+
+
+@pytest.mark.parametrize(("n", "width", "noise"), [(100, 36, 0.03), (400, 8, 0.05), (400, 24, 0.1), (3000, 4, 0.2)])
+def test_rounded_correlated_values_are_no_repeats(as_arrays, n, width, noise):
+    rng = np.random.default_rng(0)
+    values = (rng.normal(size=(n, 1)) + noise * rng.normal(size=(n, width)) + 7 * np.arange(width)).round(1)
+    height, weight = rng.normal(170, 9, n).round(), rng.normal(75, 12, n).round()
+    body = np.c_[rng.integers(40, 70, n), height, weight, (1e4 * weight / height**2).round(1)]
+    table = pd.DataFrame({"x": 0, "a": np.arange(n) % 2, "y": rng.normal(size=n).round(1)})
+    assert not as_arrays(table, covariates=body, mediators=values).notices
+
+
+def test_samples_at_their_plates_limits_are_no_repeats(as_arrays):
+    rng, n = np.random.default_rng(0), 160
+    limits = rng.normal(-2, 0.1, (4, 36))[np.arange(n) % 4]
+    values = np.maximum(1.4 * rng.normal(size=(n, 1)) + 0.5 * rng.normal(size=(n, 36)), limits)
+    table = pd.DataFrame({"x": rng.normal(size=n), "a": np.arange(n) % 2, "y": rng.normal(size=n)})
+    assert not as_arrays(table, mediators=values).notices
+
+
+def test_rounded_rows_that_do_repeat_are_found(as_arrays):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame((rng.normal(size=(300, 1)) + rng.normal(size=(300, 12))).round(1)).add_prefix("m")
+    table = table.assign(x=rng.integers(40, 70, 300), a=np.arange(300) % 2, y=rng.normal(size=300).round(1))
+    assert codes(as_arrays(pd.concat([table, table[:30]], ignore_index=True))) == {"repeated_rows"}
+
+
+@pytest.mark.parametrize(
+    ("form", "tumour", "normal", "twice"),
+    [
+        ("TCGA-A7-A{:03}-", "01A-11R-A41B-07", "11A-33R-A41B-07", 1),
+        ("TCGA.BH.{:04}.", "01", "11", 12),
+        ("P{}_", "T", "N", 12),
+    ],
+)
+def test_a_patients_tumour_and_normal_samples_are_noticed(study, as_file, said, form, tumour, normal, twice):
+    patients = [form.format(i % (120 - twice)) for i in range(120)]
+    samples = [patient + (tumour if i < 120 - twice else normal) for i, patient in enumerate(patients)]
+    table = study.assign(sample=samples, who=patients)
+    message = said(as_file(table, id="sample"), "repeated_rows")
+    assert all(repr(patients[0] + tissue) in message for tissue in (tumour, normal))
+    assert not as_file(table, id="sample", clusters="who").notices
+    assert not as_file(table[: 120 - twice], id="sample").notices
+
+
+def test_barcodes_are_read_in_a_column_that_isnt_the_id(study, as_file, said):
+    barcodes = [f"TCGA-A7-A{i % 110:03}-{1 if i < 110 else 11:02}A" for i in range(120)]
+    assert "'aliquot' show several samples of 10" in said(as_file(study.assign(aliquot=barcodes)), "repeated_rows")
