@@ -1,6 +1,6 @@
 """Pairing the rows of several files by id."""
 
-import contextlib
+import csv
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 
 from mediencoder.cohort.ids.matching import near_miss
-from mediencoder.cohort.ids.sides import explain, find_side, header_row, label_column
+from mediencoder.cohort.ids.sides import explain, find_side, label_column
+from mediencoder.cohort.measurements.events import one_row_each
+from mediencoder.cohort.measurements.headings import framed
 from mediencoder.cohort.measurements.naming import distinct
-from mediencoder.cohort.measurements.turning import TELLING, turned
+from mediencoder.cohort.measurements.signs import TECHNICAL
+from mediencoder.cohort.measurements.turning import TELLING, shape_of, turned
 from mediencoder.config.files import Source
 from mediencoder.errors import InputError, Notice
-from mediencoder.io.formats import read_lines, read_table
+from mediencoder.io.formats import read_lines, read_table, top_rows
+from mediencoder.io.request import Heading
 from mediencoder.io.table import Table, as_ids
 from mediencoder.wording.phrases import counted, some
 
@@ -29,6 +33,8 @@ _LONG = (
     "Keep one row a subject. If it has a row for each subject and feature, name its columns beside the file: "
     "`long: {id: ..., feature: ..., value: ...}`."
 )
+_CONTROL = re.compile(r"(?i)(.*[^a-z])?(qc|pool(ed)?|blank|buffer|calibrator|standard|control|ctrl|ipc|nist)(?![a-z])")
+_VERDICT = re.compile(r"(?i)(qc[ _]?warning|sample[ _]?qc)(_\d+)?")
 
 
 def canonical_order(ids: np.ndarray) -> np.ndarray:
@@ -90,13 +96,35 @@ class Joined:
     marked: Mapping[int, str] = field(default_factory=dict)
     """The features that it marks as no measurements, each with the reason."""
     annotations: Sequence[str] = ()
-    """Its columns of numbers that name no subject, where features are in rows."""
+    """Its rows that are neither a subject's nor named like one. Where features are in rows, such columns of numbers."""
     copy_column: int | None = None
     """The column that numbers its imputed copies."""
+    turned: bool = False
+    """Whether the file has features in rows."""
 
 
-class NoMatchError(InputError):
-    """A file has none of the table's ids where they were looked for."""
+def _without_other_rows(
+    table: Table, theirs: np.ndarray, wanted: set[str], column: int | None
+) -> tuple[Joined, np.ndarray]:
+    """A file with subjects in rows, and their ids. A row that matches no subject isn't data, whatever it holds."""
+    other = np.array([name not in wanted for name in theirs], bool)
+    shapes, times, known = set(map(shape_of, theirs[~other])), Counter(theirs[other]), np.flatnonzero(~other)
+    random = len(shapes) > max(len(known) / 2, 10)  # codes, of which no two are alike
+
+    def is_annotation(row: int, name: str) -> bool:
+        if not name or shape_of(name) in shapes:
+            return False
+        beside = len(known) and not known[0] < row < known[-1] and not (random and re.search(r"\d", name))
+        return bool(beside or times[name] > 1 or _CONTROL.match(name))
+
+    annotations = list(dict.fromkeys(theirs[i] for i in np.flatnonzero(other).tolist() if is_annotation(i, theirs[i])))
+    table = replace(table.blank(other) if other.any() else table, names=distinct(table.names, table))
+    for j in (j for j, name in enumerate(table.names[-50:], max(len(table.names) - 50, 0)) if _VERDICT.fullmatch(name)):
+        failed = [cell.upper().startswith(("WARN", "FAIL")) for cell in table.text.get(j, ())]
+        table.flag(table.names[j], theirs[np.flatnonzero(failed)])
+    return Joined(table, np.empty(0), column, annotations=annotations), np.where(
+        np.isin(theirs, annotations), "", theirs
+    )
 
 
 def _by_id(
@@ -111,23 +139,28 @@ def _by_id(
             f"{near_miss(wanted, {*down, *across})} Spell the ids alike in both, name the file's id column with `id`, "
             "or say what surrounds them with `id_pattern`, as in 'plasma_{id}.raw'."
         )
-        raise NoMatchError(
+        raise InputError(
             f"No id in {main.source} ({some(ids, 3)}) matches one in {table.source}, whose rows are {some(down, 3)} "
             f"and whose columns are {some(table.names, 3)}. {cure.strip()}"
         )
     explain(table, side, source.id or id_name)
     if side.in_header:
         result = turned(table, theirs, wanted, source)
-        joined = Joined(result.table, np.empty(0), None, marked=result.marked, annotations=result.annotations)
+        joined = Joined(
+            result.table, np.empty(0), None, marked=result.marked, annotations=result.annotations, turned=True
+        )
         theirs = result.table.ids(None)
     elif source.name_column:
         raise InputError(f"{table.source} has subjects in rows, and `name_column` is for features in rows. Remove it.")
     else:
-        joined = Joined(replace(table, names=distinct(table.names, table)), np.empty(0), side.column)
+        if not copies:
+            table, theirs = one_row_each(table, theirs)
+        joined, theirs = _without_other_rows(table, theirs, wanted, side.column)
     if copies and not side.in_header and (column := table.find(copies)) is not None:
         ids = ids + ", copy " + main.ids(main.position(copies, "imputations"))
         theirs, wanted = np.where(theirs == "", "", theirs + ", copy " + table.ids(column)), set(ids)
         joined = replace(joined, copy_column=column)
+    theirs = np.where(pd.Index(theirs).duplicated() & ~pd.Index(theirs).isin(wanted), "", theirs)  # pools recur
     check_unique(theirs, table.source, _SEVERAL_COLUMNS if side.in_header else _LONG)
     known = np.flatnonzero(theirs != "")
     found = pd.Index(theirs[known]).get_indexer(pd.Index(ids))
@@ -169,6 +202,25 @@ def join(
     return _by_id(table, source, main, ids, id_name, copies)
 
 
+def _read(source: Source, as_text: Sequence[str], heading: Heading | None = None) -> Table:
+    table = read_table(source, as_text, unique_names=False, heading=heading)
+    # A large file keeps the text only of the columns asked for, and a column of rare marks looks empty at first.
+    if marks := [table.names[j] for j in table.stray.keys() - table.text.keys() if table.names[j] in TELLING]:
+        table = read_table(source, [*as_text, *marks], unique_names=False, heading=heading)
+    return table
+
+
+def _is_plain(table: Table, joined: Joined) -> bool:
+    """Whether a file shows no sign of further rows of names or annotations."""
+    if joined.turned:
+        return (
+            "" not in joined.table.names
+            and all(table.names[1:3])
+            and bool(table.cells(0)[0] or table.labels is not None)
+        )
+    return joined.id_column is None or not (joined.annotations or "" in table.cells(joined.id_column)[:1])
+
+
 def read_joined(
     source: Source,
     main: Table,
@@ -177,27 +229,37 @@ def read_joined(
     as_text: Sequence[str] = (),
     copies: str | None = None,
 ) -> Joined:
-    """Read a further file and `join` it. Its notices are those of the joined table."""
+    """Read a further file and `join` it. Its notices are those of the joined table.
+
+    If it can't be read as a plain table, or has rows that are no subject's, the ids show where its data start.
+    """
     as_text = [*filter(None, [source.id or id_name, source.name_column]), *as_text]
-    table = read_table(source, as_text, unique_names=False)
-    # A large file keeps the text only of the columns asked for, and a column of rare marks looks empty at first.
-    if marks := [table.names[j] for j in table.stray.keys() - table.text.keys() if table.names[j] in TELLING]:
-        table = read_table(source, as_text := [*as_text, *marks], unique_names=False)
+    plain: Joined | InputError
     try:
-        return join(table, source, main, ids, id_name, copies)
-    except NoMatchError:
-        row = None if ids is None or source.skip is not None else header_row(table, set(ids))
-        if row is None:
-            raise
-        last = max(table.text, key=lambda j: bool(table.text[j][row]) * j)
-        # Blank lines and comments count under `skip`, but aren't rows.
-        for skip in range(row + 1, row + 6):
-            with contextlib.suppress(InputError):
-                lower = read_table(source.model_copy(update={"skip": skip}), as_text, unique_names=False)
-                if table.text[last][row] in lower.names and len(lower) == len(table) - row - 1:
-                    break
-        else:
-            raise
-    message = f"Passed over {counted(skip, 'line')} of {table.source} above the subjects' ids. Set `skip` otherwise."
-    lower.notices.append(Notice("annotations_left_out", message))
-    return join(lower, source, main, ids, id_name)
+        plain = join(table := _read(source, as_text), source, main, ids, id_name, copies)
+        if _is_plain(table, plain):
+            return plain
+    except InputError as error:
+        plain = error
+    found = None
+    if ids is not None and not (source.long or source.by_position or source.ids or copies):
+        try:
+            rows = top_rows(source, as_text)
+        except (InputError, ValueError, csv.Error):  # the plain reading has said what is wrong
+            rows = []
+        found = framed(rows, set(ids) - {""}, source, id_name, Path(source.file or "").name)
+    if found is None or (isinstance(plain, Joined) and found.heading.rows == 1):
+        if isinstance(plain, InputError):
+            raise plain
+        return plain
+    table = _read(found.source, [*filter(None, [found.source.id]), *as_text], found.heading)
+    if passed := found.passed_over:
+        message = (
+            f"Passed over {counted(len(passed), 'row')} of titles and annotations above the data of {table.source}: "
+            f"{some(passed, 8)}."
+        )
+        if found.heading.subjects:
+            message += " To name the columns by another row, set `skip` to the number of lines above it."
+        table.notices.append(Notice("annotations_left_out", message))
+    joined = join(table, found.source, main, ids, id_name)
+    return joined if joined.turned else replace(joined, marked=dict.fromkeys(found.undescribed, TECHNICAL))

@@ -1,5 +1,6 @@
 """The files that a config names, opened, joined by id and cut into pieces."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from mediencoder.cohort.join import Joined, check_unique, own_ids, read_joined
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
 from mediencoder.cohort.measurements.class_codes import coded_classes
+from mediencoder.cohort.measurements.events import one_row_each
 from mediencoder.cohort.measurements.sifting import IN_A_FILE, TOTALS, is_kept, sifted
 from mediencoder.cohort.roles.column import Column
 from mediencoder.config.data import Data
@@ -18,6 +20,9 @@ from mediencoder.errors import InputError
 from mediencoder.io.formats import read_table
 from mediencoder.io.table import Table
 from mediencoder.wording.phrases import counted, some
+
+_REMARK = re.compile(r"[^\W\d_]|\d{1,4}([-/.])\d\d?\1\d|\d\d?:\d\d|\d{4,}[-_]\w")
+"""How a word, a date, a time or a bar code starts. Other text may be a number that couldn't be read."""
 
 
 class Files:
@@ -32,6 +37,10 @@ class Files:
         if not self.table.named:
             raise InputError(f"{self.table.source} has no column names, so it can't be `table`. Use a CSV file.")
         self.ids, self.id_column = own_ids(self.table, data.id)
+        if self.ids is not None and unique_ids and not data.imputations:
+            self.table, self.ids = one_row_each(self.table, self.ids)
+        if self.ids is not None and "" in self.ids:  # such as a row of units
+            self.table = self.table.blank(self.ids == "")
         self.rows = np.arange(len(self.table))
         numbers = (self.rows + 1).astype(str).astype(object)
         self.ledger = Ledger.opened(
@@ -85,8 +94,8 @@ class Files:
         if joined.annotations:
             self.ledger.warn(
                 "annotations_left_out",
-                f"Left out {counted(len(joined.annotations), 'column')} of {table.source} that name no subject "
-                f"and seem to be annotations or controls: {some(joined.annotations, 8)}.",
+                f"Left out {counted(len(joined.annotations), 'column' if joined.turned else 'row')} of {table.source} "
+                f"without a subject's id, as annotations or controls: {some(joined.annotations, 8)}.",
             )
         if extra:
             self.ledger.count("only_in_file", table.source, len(extra))
@@ -100,9 +109,11 @@ class Files:
     def column(self, name: str, key: str, source: Source | None = None) -> Column:
         """The column that `key` names: in the table, or in `source`, where it is missing for the subjects not there."""
         if source is None:
-            return Column(self.table, self.table.position(name, key), self.rows)
-        opened = self.open(source, for_role=True)
-        return Column(opened.table, opened.table.position(name, key), opened.rows)
+            table, rows = self.table, self.rows
+        else:
+            table, rows = (opened := self.open(source, for_role=True)).table, opened.rows
+        table.check_usable([position := table.position(name, key)])
+        return Column(table, position, rows)
 
     def _repeats_the_table(self, opened: Joined) -> list[int]:
         """A file's columns that repeat the treatment, the outcome or a covariate of the table."""
@@ -123,7 +134,7 @@ class Files:
         remarks = [
             j
             for j in sorted(table.stray.keys() & listed if key == "mediators" else ())
-            if table.stray[j][1][:1].isalpha() and np.isnan(table.values[:, j]).all()
+            if _REMARK.match(table.stray[j][1]) and np.isnan(table.values[:, j]).all()
         ]
         remarks = [j for j in remarks if table.names[j] not in self.data.categorical]
         roles = self._repeats_the_table(opened) if key == "mediators" and table is not self.table else []
@@ -164,6 +175,7 @@ class Files:
             columns = self._measurements(opened, columns, key, source.keep)
         if not columns:
             raise InputError(f"`{key}` selects no column of {table.source}. Check its `columns` and `separator`.")
+        table.check_usable(columns)
         if source.file is None and source.missing_values:
             blank_columns(table, columns, source.missing_values)
         declared = frozenset(j for j in map(table.find, self.data.categorical) if j is not None)

@@ -31,6 +31,8 @@ _FRACTION = {mark: re.compile(rf"[+-]?\d*[{mark}]\d+([eE][+-]?\d+)?") for mark i
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+")
 _LEDGER_NEGATIVE = re.compile(r"\((\d[\d., ]*)\)|(\d[\d., ]*)-")
 _NAME = r"^[A-Za-z][!-~]*[0-9][!-~]*$"
+GROUPED_ID = re.compile(r"[1-9]\d{0,2}([,.\s'’]\d{3})+")
+"""A whole number as a spreadsheet shows it with a thousands separator."""
 _WHOLE = re.compile(r"(-?\d+)(?:\.0+|,0)")
 
 

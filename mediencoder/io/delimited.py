@@ -6,7 +6,7 @@ cut into its longest run of numbers and the few fields around it, and Arrow pars
 
 import csv
 import itertools
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
@@ -17,10 +17,10 @@ import pyarrow.csv
 from mediencoder.errors import InputError
 from mediencoder.io import limits
 from mediencoder.io.cells import tidy
-from mediencoder.io.layout import fields
+from mediencoder.io.layout import SAMPLE_ROWS, fields
 from mediencoder.io.records import Layout, Lines, find_layout, records
 from mediencoder.io.request import Request
-from mediencoder.io.streams import Decoder, count_short_lines
+from mediencoder.io.streams import Decoder, Line, count_short_lines
 from mediencoder.io.table import Table
 
 FLOAT64_CELLS = 2**24
@@ -146,9 +146,10 @@ def _read(lines: Lines, layout: Layout, text: set[int], decode: Decoder) -> Tabl
     return table
 
 
-def _check_thousands(table: Table, mark: str) -> None:
-    """Refuse counts such as 873 and 1.059, in which the only marks may well group thousands."""
+def _check_thousands(table: Table, mark: str, labels: Collection[int]) -> None:
+    """Refuse counts such as 873 and 1.059, in which the only marks may well group thousands. `labels` are no counts."""
     sizes = np.abs(table.values[: 1 + 2**20 // len(table.names)].astype(np.float64))
+    sizes[:, list(labels)] = 0
     mixed = np.flatnonzero((np.nan_to_num(sizes, posinf=0) % 1 > 0).any(axis=0))
     sizes = sizes[:, mixed]
     whole, marked = sizes[(sizes > 0) & (sizes == np.floor(sizes))], sizes[sizes > np.floor(sizes)]
@@ -192,7 +193,47 @@ def read_delimited(
     except csv.Error as error:
         raise InputError(f"{source} can't be read as a text table ({error}). Check its quotation marks.") from error
     if not layout.decimal_known and layout.separator != ",":
-        _check_thousands(table, layout.notation.decimal or ".")
+        labels = {j for j in map(header.find, request.as_text) if j is not None}
+        # A further file that names no id column has its ids, or its features' names, in the first.
+        if not (labels or request.annotations or getattr(request.options, "by_position", True)):
+            labels = {0}
+        _check_thousands(table, layout.notation.decimal or ".", labels)
+    return table
+
+
+def _records(request: Request) -> tuple[Iterator[Line], str]:
+    """The records after `skip`, and their separator."""
+    found = records(itertools.islice(request.lines(), request.options.skip, None), request.source)
+    head = list(itertools.islice(found, SAMPLE_ROWS))
+    wide = sorted(head, key=lambda line: -len(line[1]))  # titles and notes say nothing of the separator
+    return itertools.chain(head, found), request.separator(wide) if head else ","
+
+
+def top_rows(request: Request) -> Iterator[list[str]]:
+    """The cells of each row, whatever its length."""
+    lines, separator = _records(request)
+    return (request.cells(line, separator) for _, line in lines)
+
+
+def read_text(request: Request) -> Table:
+    """Read a text table that is of no other format, under the request's heading if it has one."""
+    if (heading := request.heading) is None:
+        return read_delimited(request)
+    separator, footnotes = _records(request)[1], {}
+
+    def lines() -> Iterator[Line]:
+        yield 0, separator.join('"{}"'.format(name.replace('"', '""')) for name in heading.names).encode()
+        for number, line in itertools.islice(_records(request)[0], heading.rows, None):
+            if heading.subjects and line.count(separator.encode()) < len(heading.names) - 1:
+                cells = request.cells(line, separator)
+                if not any(cell in heading.subjects for cell in cells):
+                    footnotes[number] = next(filter(None, cells), "")
+                    continue
+            yield number, line
+
+    separated = replace(request, options=request.options.model_copy(update={"separator": separator}))
+    table = read_delimited(separated, lines, header_first=True)
+    table.leave_out("short line", list(footnotes.values()))
     return table
 
 

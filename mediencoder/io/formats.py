@@ -9,8 +9,8 @@ from pathlib import Path
 
 from mediencoder.config.files import Reading
 from mediencoder.errors import InputError
+from mediencoder.io import delimited
 from mediencoder.io.cells import tidy
-from mediencoder.io.delimited import read_delimited
 from mediencoder.io.long_tables import widened
 from mediencoder.io.readers import (
     adat,
@@ -27,7 +27,7 @@ from mediencoder.io.readers import (
     statistical,
     workbooks,
 )
-from mediencoder.io.request import Format, Request
+from mediencoder.io.request import Format, Heading, Request
 from mediencoder.io.streams import Decoder, chunks, is_text, line_batches
 from mediencoder.io.table import Table
 
@@ -47,7 +47,8 @@ FORMATS = (
     cbioportal.CBIOPORTAL,
     qiime.QIIME,
 )
-_DELIMITED = Format("text", read_delimited)
+_DELIMITED = Format("text", delimited.read_text)
+_TOP_ROWS, _TOP_CELLS = 400, 2**20
 _UNSUPPORTED = {".pkl", ".pickle", ".npz", ".mat", ".json", ".h5", ".pt"}
 _NO_TABLE = {
     rb"\s*<(!doctype|html|\?xml|table|meta|head)\b": "a web page or XML. If a download failed, fetch it again; "
@@ -119,8 +120,24 @@ def objects(path: Path) -> list[str]:
     return r_files.table_names(request) if _format(request) is r_files.R else []
 
 
+def top_rows(options: Reading, as_text: Collection[str] = ()) -> list[list[str]]:
+    """The first rows of a sheet or a plain text table that aren't blank. Other formats say where their names are."""
+    request = Request(Path(options.file or ""), options, as_text)
+    kind, rows, cells = _format(request), [], 0
+    if kind in (_DELIMITED, workbooks.WORKBOOK):
+        for row in itertools.islice((delimited if kind is _DELIMITED else workbooks).top_rows(request), _TOP_ROWS):
+            rows.append(row)
+            if (cells := cells + len(row)) > _TOP_CELLS and len(rows) >= 20:
+                break
+    return rows
+
+
 def read_table(
-    options: Reading, as_text: Collection[str] = (), annotations: bool = False, unique_names: bool = True
+    options: Reading,
+    as_text: Collection[str] = (),
+    annotations: bool = False,
+    unique_names: bool = True,
+    heading: Heading | None = None,
 ) -> Table:
     """Read `options.file`, in whichever format it is.
 
@@ -132,8 +149,10 @@ def read_table(
         From a file that holds both, read the subjects' annotations and not the measurements.
     unique_names
         Refuse repeated column names.
+    heading
+        The names and the first data row, if they were found among the `top_rows`.
     """
-    request = Request(Path(options.file or ""), options, as_text, annotations)
+    request = Request(Path(options.file or ""), options, as_text, annotations, heading)
     kind = _format(request)
     if options.object and kind is not r_files.R:
         raise InputError(f"{request.source} isn't an R file, so it has no `object`. Remove that key.")

@@ -16,6 +16,17 @@ from mediencoder.io.table import Table, as_ids, from_frame
 
 
 @dataclass(frozen=True)
+class Heading:
+    """The top of a sheet or a text table, as a caller who knows the subjects has made it out."""
+
+    names: list[str]
+    rows: int
+    """How many rows stand above the data, without blank ones and those under `skip`."""
+    subjects: Collection[str] = ()
+    """Their ids, where they are in rows. A short line without one is then a footnote, and no error."""
+
+
+@dataclass(frozen=True)
 class Request:
     """One file to be read."""
 
@@ -25,6 +36,7 @@ class Request:
     """Columns whose cells must be kept as written, such as ids."""
     annotations: bool = False
     """From a format that holds both, read the subjects' annotations and not the measurements."""
+    heading: Heading | None = None
 
     @property
     def source(self) -> str:

@@ -13,12 +13,12 @@ import pandas as pd
 import pyarrow as pa
 
 from mediencoder.errors import InputError, Notice
-from mediencoder.io.cells import Notation, as_id, spelled, tidy
+from mediencoder.io.cells import GROUPED_ID, Notation, as_id, spelled, tidy
 from mediencoder.io.limits import check_memory, check_shape
 from mediencoder.wording.phrases import counted, nearest, some
 
 
-def _loose(name: str) -> str:
+def loose(name: str) -> str:
     """A name without its case, spaces, hyphens and the dots that R puts in their place."""
     return re.sub(r"[\s._-]+", " ", tidy(name).casefold())
 
@@ -68,12 +68,18 @@ class Table:
                     "or set `skip` if the names are on a later line."
                 )
 
+    def check_usable(self, columns: Iterable[int]) -> None:
+        """Refuse the columns that are `unusable`."""
+        for j in columns if self.unusable else ():
+            if j in self.unusable:
+                raise InputError(self.unusable[j])
+
     def find(self, name: str) -> int | None:
         """The position of a column, forgiving case and spacing where only one column fits."""
         if (position := self._positions.get(tidy(name))) is not None:
             return position
-        wanted = _loose(name)
-        close = [j for j, other in enumerate(self.names) if _loose(other) == wanted]
+        wanted = loose(name)
+        close = [j for j, other in enumerate(self.names) if loose(other) == wanted]
         return close[0] if len(close) == 1 else None
 
     def position(self, name: str, key: str) -> int:
@@ -211,8 +217,13 @@ class Table:
 
 
 def as_ids(values: Iterable[object]) -> np.ndarray:
-    """Stored values as ids."""
-    return np.array([as_id(tidy(spelled(value))) for value in values], object)
+    """Stored values as ids. `1.000` is 1, but not beside ids such as `1.001`, whose points group thousands."""
+    cells = [tidy(spelled(value)) for value in values]
+    ids = np.array([as_id(cell) for cell in cells], object)
+    round_ones = [i for i, cell in enumerate(cells) if cell.endswith(".000") and GROUPED_ID.fullmatch(cell)]
+    if round_ones and any("." in name and GROUPED_ID.fullmatch(name) for name in ids):
+        ids[round_ones] = [cells[i] for i in round_ones]
+    return ids
 
 
 def from_frame(frame: pd.DataFrame, source: str, notation: Notation) -> Table:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mediencoder.cohort.ids.places import Finder, Place, outermost
+from mediencoder.io.cells import GROUPED_ID
 
 PROBED = 2000
 
@@ -36,7 +37,7 @@ def _in_r(name: str) -> str:
 
 def _parts(name: str) -> tuple[str, ...]:
     """A name's words and numbers, so that `S-007` is `S7` while `1-11` isn't `11-1`."""
-    if re.fullmatch(r"[1-9]\d{0,2}([,. '’]\d{3})+", name):  # a spreadsheet grouped its thousands
+    if GROUPED_ID.fullmatch(name):  # a spreadsheet grouped its thousands
         name = re.sub(r"\D", "", name)
     return tuple(part.lstrip("0") for part in re.findall(r"\d+|[^\W\d_]+|^[-+]|[+*#']+|-$", name))
 

@@ -111,15 +111,3 @@ def explain(table: Table, side: Side, id_name: str | None) -> None:
             "To take another, set `id_pattern` beside the file: its name, with {id} in place of the id."
         )
         table.notices.append(Notice("measure_chosen", message))
-
-
-def header_row(table: Table, wanted: set[str]) -> int | None:
-    """The row that has the ids, where rows of classes and batches stand above the true header, as in MS-DIAL."""
-    if len(table.text) < 3:
-        return None
-    for row in range(min(len(table) - 1, 10)):
-        cells = as_ids(cells[row] for _, cells in sorted(table.text.items()))
-        matched = max(as_they_stand(cells, wanted, None).count(wanted), by_search(cells, wanted).count(wanted))
-        if matched > max(min(len(wanted), len(cells)) / 3, 2):
-            return row
-    return None

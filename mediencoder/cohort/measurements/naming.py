@@ -10,7 +10,10 @@ from mediencoder.errors import InputError, Notice
 from mediencoder.io.table import Table
 from mediencoder.wording.phrases import counted, some
 
-_NAMING = re.compile(r"name|symbol|compound|metabolite|feature|probe|gene|protein|accession|(\b|_)id\b", re.I)
+_NAMING = re.compile(
+    r"name|symbol|compound|metabolite|biochemical|analyte|feature|probe|gene|protein|accession|(\b|_)id\b", re.I
+)
+_ORDERING = re.compile(r"order$|^(row|index|rank)$", re.I)
 
 
 def _cells(table: Table, column: int) -> np.ndarray:
@@ -34,7 +37,7 @@ def name_column(table: Table, annotations: Sequence[int]) -> int | None:
     else:  # Entrez ids are names; row numbers and masses aren't
         values = table.values[:, first]
         serves = _distinct(table, first) == len(table) and (values % 1 == 0).all() and (np.diff(values) != 1).any()
-    if serves:
+    if serves and not _ORDERING.search(table.names[first]):
         return first
     worded = [j for j in filled if j in table.stray and _distinct(table, j) > len(table) / 2]
     telling = [j for j in worded if _NAMING.search(table.names[j])]

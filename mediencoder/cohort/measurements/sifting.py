@@ -96,7 +96,7 @@ def sifted(
     Parameters
     ----------
     role
-        `mediators`, or a kind of covariates. Those keep what describes a subject or a run, and are sifted only if wide.
+        `mediators`, or a kind of covariates. Those keep what describes a subject, and if few lose only figures of fit.
     keep
         Names or patterns of columns that stay whatever they look like.
     marked
@@ -105,9 +105,14 @@ def sifted(
         How to keep a column, for the notice.
     """
     table = piece.table
-    if not table.named or (role != "mediators" and len(piece.columns) <= NARROW):
+    if not table.named:
         return piece
-    reasons = _reasons(piece, role, ledger, marked or {})
+    if role == "mediators" or len(piece.columns) > NARROW:
+        reasons = _reasons(piece, role, ledger, marked or {})
+    else:  # fractions of cell types are covariates as often as mediators
+        named = _named(piece, [table.names[j] for j in piece.columns.tolist()], role)
+        reasons = {i: (reason, "") for i, reason in named.items() if reason == signs.FIT}
+        reasons = reasons if len(reasons) > 1 else {}
     if len(reasons) == len(piece.columns):  # then they are what the user asks about
         return piece
     groups = defaultdict(list)

@@ -16,6 +16,7 @@ CONTROLS = "marked as controls or standards"
 LABELS = "with class labels"
 TECHNICAL = "describing the sample or its run"
 QUALITY = "with quality figures"
+FIT = "saying how well the others were estimated"
 # A questionnaire has reversed items too, so a short prefix counts only before a protein's accession.
 _PROTEIN = r"((sp|tr|gi)\||[A-Z]\d[A-Z\d]{3}\d|[A-Z]{2,7}_?\d{5}).*"
 
@@ -71,6 +72,12 @@ SIGNS = (
     Sign(LABELS, r"(?i)(class|group|sample)~(labels?|id)|labels?|class|(sample|study)?~group|condition|phenotype", 12),
     Sign(LABELS, r"(?i)diagnosis|case~control|(disease~)?status|factors?|cohort|(sample|file)~type|sex|gender", 12),
     Sign(TECHNICAL, r"(?i)(batch|plate|lane|flowcell|slide|chip|well|box)~(id|no|number|position)?|sentrix~\w+"),
+    Sign(TECHNICAL, r"(?i)plate~id_\d+|((plate|sample|tube|kit|vial)~)?bar~code|(measurement|acquisition)~(time|date)"),
+    Sign(
+        TECHNICAL, r"(?i)(sample|injection|extraction|org\w*)~(volume|amount|weight|mass)([^a-z].*)?|volume~extracted.*"
+    ),
+    Sign(TECHNICAL, r"(?i)(parent|client)~(sample~)?(id|identifier|number)|sample~identification|cell~number"),
+    Sign(TECHNICAL, r"\w+_complete", 3),
     Sign(TECHNICAL, r"(?i)(run|injection|acquisition|analysis|sample)~(order|index|day|date|no|number)|Unnamed: \d+"),
     Sign(TECHNICAL, r"(?i)(sample|subject|patient|participant|run)~(id|name)|storage~(days|time)|freeze~thaw.*"),
     Sign(TECHNICAL, r"(?i)age|run|order|injection|id|index|dilution(~factor)?", at_edge=True),
@@ -79,6 +86,11 @@ SIGNS = (
     Sign(QUALITY, r"(?i)(pct|percent)~(counts~)?(mt|mito|ribo|rrna|mapped|aligned|dup|gc)\w*|(mapping|call)~rate"),
     Sign(QUALITY, r"(?i)qc([^a-z].*|warning|flag|status)?|(.*[^a-z])?detection~p(~val(ue)?)?([^a-z].*)?|rowcheck"),
     Sign(QUALITY, r"(?i)rin(~(score|value))?|dv200|tic|depth", at_edge=True),
+    # What CIBERSORTx, EPIC, MuSiC and their like write beside the fractions of cell types.
+    Sign(
+        FIT, r"(?i)p~val(ue)?|corr(elation)?|(pearson|spearman)~(r|rho|p|corr\w*)?|r~squared|converge\w*", at_edge=True
+    ),
+    Sign(FIT, r"(?i)n?rmse(~weighted)?|root~mean~squared?~error|goodness~of~fit|absolute~score.*", at_edge=True),
 )
 _ANY = "|".join(sign.expression for sign in SIGNS)
 _BESIDE = r"(?i:(.+?)[\W_]+(p[\W_]?val(ue)?|q[\W_]?val(ue)?|lod|lloq|qc|flag|stderr|n?beads))"

@@ -36,21 +36,22 @@ class Turned:
     """The names of the columns of numbers that were taken for annotations."""
 
 
-def _shape(name: str) -> str:
+def shape_of(name: str) -> str:
+    """What ids of one series share: `P007` and `P12` have one shape, and `QC1` another."""
     return re.sub(r"\d+", "0", name)
 
 
 def _annotations(table: Table, ids: np.ndarray, wanted: set[str]) -> list[int]:
     """The columns that are no subject's: text, and numbers that neither stand among subjects nor are named alike."""
     known = [j for j, name in enumerate(ids) if name in wanted] or [0, len(ids)]
-    shapes = {_shape(table.names[j]) for j in known if j < len(ids)}
+    shapes = {shape_of(table.names[j]) for j in known if j < len(ids)}
     times = Counter(table.names)
     return [
         j
         for j, name in enumerate(table.names)
         if ids[j] not in wanted
         and (ids[j] or not name)
-        and ((j == 0 and table.labels is None) or _shape(name) not in shapes)
+        and ((j == 0 and table.labels is None) or shape_of(name) not in shapes)
         and (j in table.stray or not known[0] < j < known[-1] or times[name] > 1)
     ]
 

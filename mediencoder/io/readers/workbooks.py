@@ -5,7 +5,7 @@ import fnmatch
 import functools
 import re
 import zipfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +65,8 @@ def _choose_sheet(path: Path, options: Reading, as_text: Collection[str]) -> tup
     return tables[0], len(sheets) > 1
 
 
-def _read(request: Request) -> Table:
+def _rows(request: Request) -> tuple[list[list[Any]], list[Notice]]:
+    """The rows after `skip` that aren't blank, and a notice if their sheet is one of several."""
     path, options, as_text = request.path, request.options, request.as_text
     _check_size(path)
     sheet, among_others = _choose_sheet(path, options, as_text)
@@ -73,10 +74,24 @@ def _read(request: Request) -> Table:
     stored = [row for row in stored if any(tidy(spelled(cell)) for cell in row)]
     if not stored:
         raise InputError(f"{path.name} is empty. Export it again.")
+    message = f"{path.name} has several sheets, and {sheet.name!r} was read. Choose another with `sheet`."
+    return stored, [Notice("sheet_chosen", message)] * among_others
+
+
+def top_rows(request: Request) -> Iterator[list[str]]:
+    """The cells of each row, as text."""
+    return ([tidy(spelled(cell)) for cell in row] for row in _rows(request)[0])
+
+
+def _read(request: Request) -> Table:
+    path, options, heading = request.path, request.options, request.heading
+    stored, notices = _rows(request)
+    if heading:
+        stored = [heading.names, *stored[heading.rows :]]
     sample = [[spelled(cell) for cell in row] for row in stored[:SAMPLE_ROWS]]
     typed = (cell for row in stored[:SAMPLE_ROWS] for cell in row if isinstance(cell, str))
     notation = Notation(options.decimal or decimal_mark(typed), options.missing_values)
-    header = find_header(sample, notation) if options.skip is None else 0
+    header = find_header(sample, notation) if options.skip is None and not heading else 0
     names = column_names(sample[header], sample[header + 1 :], path.name)
     table = Table(path.name, names, np.empty((len(stored) - header - 1, len(names))))
     for j, column in enumerate(zip(*stored[header + 1 :], strict=True)):
@@ -87,9 +102,7 @@ def _read(request: Request) -> Table:
             cells = [spelled(cell).replace(".", point) if type(cell) is float else spelled(cell) for cell in column]
             table.fill(j, cells, notation, keep=True)
     table.settle(notation)
-    if among_others:
-        message = f"{path.name} has several sheets, and {sheet.name!r} was read. Choose another with `sheet`."
-        table.notices.append(Notice("sheet_chosen", message))
+    table.notices += notices
     return table
 
 
