@@ -199,6 +199,7 @@ def _about(cohort: Cohort, config: dict[str, Any], fit: Fit) -> dict[str, Any]:
         "single_columns": {"covariates": singles[0], "mediators": [name for names in singles[1:] for name in names]},
         "flow": [[step, int(rows)] for step, rows in cohort.flow],
         "counts": cohort.counts,
+        "labels": cohort.labels,
         "fingerprints": cohort.fingerprints,
         "raw_fingerprints": cohort.raw_fingerprints,
         "versions": dict(_versions()),
