@@ -26,7 +26,8 @@ from mediencoder.wording.phrases import counted, some
 
 _SEVERAL_ROWS = (
     "Keep one row a subject, or give each row its own id and name the subject under `clusters` (repeated visits) or "
-    "`matched` (a crossover). For stacked imputations, name their column under `imputations`."
+    "`matched` (a crossover). For stacked imputations, name their column under `imputations`. For start–stop rows of a "
+    "follow-up, name the column of starts under `outcome.entry`. To keep one visit, use `where`."
 )
 _SEVERAL_COLUMNS = "Keep one column a subject, or average the replicates."
 _LONG = (
@@ -216,7 +217,7 @@ def _is_plain(table: Table, joined: Joined) -> bool:
         return (
             "" not in joined.table.names
             and all(table.names[1:3])
-            and bool(table.cells(0)[0] or table.labels is not None)
+            and bool(table.labels is not None or table.cells(0)[0])
         )
     return joined.id_column is None or not (joined.annotations or "" in table.cells(joined.id_column)[:1])
 
@@ -248,7 +249,7 @@ def read_joined(
         except (InputError, ValueError, csv.Error):  # the plain reading has said what is wrong
             rows = []
         found = framed(rows, set(ids) - {""}, source, id_name, Path(source.file or "").name)
-    if found is None or (isinstance(plain, Joined) and found.heading.rows == 1):
+    if found is None or (isinstance(plain, Joined) and found.heading.rows == 1 and source.skip is None):
         if isinstance(plain, InputError):
             raise plain
         return plain

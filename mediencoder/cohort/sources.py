@@ -10,7 +10,7 @@ from mediencoder.cohort.blanks import blank_columns, blank_last_row, with_blank_
 from mediencoder.cohort.join import Joined, check_unique, own_ids, read_joined
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
-from mediencoder.cohort.measurements.class_codes import coded_classes
+from mediencoder.cohort.measurements.class_codes import beside_shares, coded_classes
 from mediencoder.cohort.measurements.events import one_row_each
 from mediencoder.cohort.measurements.sifting import IN_A_FILE, TOTALS, is_kept, sifted
 from mediencoder.cohort.roles.column import Column
@@ -190,14 +190,21 @@ class Files:
         return piece
 
     def _doubt_classes(self, piece: Piece, keep: Sequence[str]) -> None:
-        """With subjects in rows, a column of codes may be a true mediator, so it is named and stays."""
+        """With subjects in rows, an odd column may be a true mediator, so it is named and stays."""
         table = piece.table
-        coded = coded_classes(table.values, piece.rows[self.ledger.kept].tolist(), piece.columns.tolist())
+        sample = table.values, piece.rows[self.ledger.kept].tolist(), piece.columns.tolist()
+        coded, beside = coded_classes(*sample), beside_shares(*sample)
         if names := [table.names[j] for j in coded if j not in piece.categorical and not is_kept(table.names[j], keep)]:
             self.ledger.warn(
                 "looks_like_a_label",
                 f"In {table.source}, {some(names)} has a few whole values, unlike the other mediators. If it is a "
                 "class label, list it under the block's `exclude`; if it is a mediator, under `keep`.",
+            )
+        if names := [table.names[j] for j in beside if j not in coded and not is_kept(table.names[j], keep)]:
+            self.ledger.warn(
+                "looks_like_a_label",
+                f"The columns of {table.source} are shares of one total, but for {some(names)}. If those describe the "
+                "sample or the fit, list them under the block's `exclude`; if they are mediators, under `keep`.",
             )
 
 

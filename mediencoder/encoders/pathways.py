@@ -7,16 +7,13 @@ import torch
 from torch import Tensor, nn
 
 from mediencoder.errors import InputError
+from mediencoder.io.gene_sets import read_gmt
 
 
 def _members(file: str | Path, columns: Sequence[str]) -> list[list[int]]:
     """The positions of each pathway's columns, for the pathways that have any."""
-    try:
-        lines = Path(file).expanduser().read_text(encoding="utf-8-sig", errors="replace").splitlines()
-    except OSError as error:
-        raise InputError(f"{file}: the pathway file can't be read ({error.strerror}). Check the path.") from None
     position = {name: j for j, name in enumerate(columns)}
-    listed = ({name.strip() for name in line.split("\t")[2:]} for line in lines)
+    listed = (set(each.members) for each in read_gmt(Path(file).expanduser()))
     found = [sorted(position[name] for name in names if name in position) for names in listed]
     if not any(found):
         raise InputError(

@@ -176,7 +176,8 @@ def test_olinks_warnings_and_controls_are_listed_and_skip_picks_other_names(matr
     assert "'S3'" in said(cohort, "samples_flagged")
     assert "'CONTROL_SAMPLE'" in said(cohort, "annotations_left_out")
     assert "'LOD', 'Missing Data freq.'" in said(cohort, "left_out")
-    assert list(sheet(olink_wide(matrix), skip=5).mediators.names) == [f"OID{j}" for j in range(6)]
+    for way in (",", "workbook"):
+        assert list(sheet(olink_wide(matrix), way, skip=5).mediators.names) == [f"OID{j}" for j in range(6)]
 
 
 def test_subjects_that_the_table_lacks_are_still_counted(matrix, sheet):
@@ -228,6 +229,19 @@ def test_figures_of_fit_beside_cell_fractions_are_left_out(role, figures, matrix
     cohort = sheet([["Mixture", *table], *([name, *values] for name, values in by_subject(table))], role=role)
     assert list(getattr(cohort, role).names) == list(cells)
     assert all(repr(name) in said(cohort, "columns_dropped") for name in figures)
+
+
+def test_unknown_figures_beside_shares_are_named_and_can_be_excluded(matrix, sheet, said):
+    shares = matrix.div(matrix.sum(axis=1), axis=0).mul(100).round(2)
+
+    def rows(table):
+        return [["id", *table], *([name, *values] for name, values in by_subject(table))]
+
+    assert not said(sheet(rows(shares)), "looks_like_a_label")
+    table = shares.assign(Guete=matrix.m0, Fehler=matrix.m1 * 9)
+    assert "'Guete', 'Fehler'" in said(sheet(rows(table)), "looks_like_a_label")
+    cured = sheet(rows(table), exclude=["Guete", "Fehler"])
+    assert (list(cured.mediators.names), said(cured, "looks_like_a_label")) == (list(shares), "")
 
 
 def events(subjects, matrix, column="redcap_event_name"):

@@ -60,8 +60,8 @@ def find_id_line(grid: np.ndarray, wanted: set[str], source: Source, id_name: st
     height, width = grid.shape
     rows = range(min(height - 1, _SEARCHED) if source.features_in != "columns" else 0)
     columns = [j for j in range(width) if min(j, width - 1 - j) < _SEARCHED and source.features_in != "rows"]
-    tried = [(True, i, grid[i]) for i in rows] + [(False, j, grid[:, j]) for j in columns]
-    lines = [line for each in tried if (line := _line(*each, wanted, source.id_pattern))]
+    tried = [(True, i, grid[i, :]) for i in rows] + [(False, j, grid[:, j]) for j in columns]
+    lines = [line for is_row, at, cells in tried if (line := _line(is_row, at, cells, wanted, source.id_pattern))]
     if stated := [line for line in lines if line.is_labelled(source.id)]:
         return stated[0]
     if source.id:  # it may still name the column of the features

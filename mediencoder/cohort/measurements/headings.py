@@ -52,7 +52,7 @@ def _undescribed(grid: _Grid, above: list[int], measured: np.ndarray, column: in
     described = [i for i in dense if grid.word[i, measured].mean() > 0.5]
     if not described:
         return []
-    span = measured[grid.filled[np.ix_(described, measured)].any(axis=0)]
+    span = measured[grid.filled[described][:, measured].any(axis=0)]
     first = span[0]
     # A row of limits starts with its label, which stands in the last column about the samples.
     if any(grid.word[i, first] and grid.number[i, span[1:]].sum() > len(span) / 2 for i in dense):
@@ -96,6 +96,9 @@ def _subjects_in_rows(
     names = grid.cells[header].copy()
     for i in naming:
         names = np.where((names == "") & grid.word[i], grid.cells[i], names)
+    if source.skip is not None:  # the rows that name the figures after the features may have been skipped
+        last = np.flatnonzero(names != "").max(initial=0)
+        names[measured[measured > last]] = [f"Unnamed: {j}" for j in measured if j > last]
     passed = grid.leads(start, but=header)
     if column and passed and not source.id:
         names[column] = names[column] or "id"

@@ -56,6 +56,7 @@ SIGNS = (
     Sign(COUNTERS, r"(?i)(unmapped|unintegrated|ungrouped|UniRef\d+_unknown)([|:].*)?|unclassified|unassigned"),
     Sign(COUNTERS, r"UNKNOWN", at_edge=True),
     Sign(SUMMARIES, r"(?i:sum|mean|average|median|st(an)?d(ard)?~dev(iation)?)|SD|sd|[Mm](in|ax)", at_edge=True),
+    Sign(SUMMARIES, r"(?i)(immune|stromal?|microenvironment)~score", at_edge=True, together=3),
     Sign(DECOYS, rf"(REV__|DECOY[_-]).+|((?i:rev|reversed?|decoy|xxx)[_-]|##){_PROTEIN}"),
     Sign(CONTAMINANTS, rf"(CON__|(sp\|)?cRAP[-_\d]).+|(sp\|)?(?i:con|cont|contam|contaminant)_{_PROTEIN}"),
     Sign(CONTROLS, r"AFFX[-_.].+|g?ERCC[-_.]\d{5}.*|SIRV\d+|(POS|NEG)_[A-H]\(.*\)"),

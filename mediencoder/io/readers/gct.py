@@ -44,8 +44,8 @@ def _read(request: Request) -> Table:
     if request.annotations and about:
         described = {split[i][0]: dict(enumerate(split[i][1 + columns :])) for i in about}
         nulls = [name for name, cells in described.items() if _NULL in map(as_id, cells.values())]
-        for name in nulls:
-            described[name] = {i: "" if as_id(cell) == _NULL else cell for i, cell in described[name].items()}
+        for key in nulls:
+            described[key] = {i: "" if as_id(cell) == _NULL else cell for i, cell in described[key].items()}
         table = request.described(names[1 + columns :], described)
         if nulls:
             message = f"In {source}, {_NULL} counts as missing, as in any GCT file. It is in {some(nulls)}."
