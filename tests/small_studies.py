@@ -16,7 +16,7 @@ MAIN = ["indirect", "direct", "total"]
 SHARES = {"first": 0.6 * 0.5 + 0.6 * 0.5 * 0.5, "second": 0.6 * 0.5}
 TRUTH = np.array([sum(SHARES.values()), 0.5, sum(SHARES.values()) + 0.5])
 HORIZON = 1.0
-NO_NETWORKS = {"workers": 1, "representation": {"method": "none"}}
+NO_NETWORKS = {"workers": 1, "representation": {"method": "none"}, "nuisance": {"ensemble": 0, "trees": False}}
 
 
 def study(*features, n=160, width=2, seed=0):

@@ -46,6 +46,27 @@ CLEAR = 4.0
 MOST_COLUMNS, ROWS_PER_COLUMN = 300, 3
 """Admitted columns are bounded, for the time of a solve and to leave residuals to estimate the noise from."""
 
+# Learned features
+
+MOST_INPUTS = 16
+"""Inputs that screening gives a learner from one block. With more, a study of thousands learns mostly noise."""
+SHORTLIST = 128
+"""Columns of a wide block that screening looks at closely, as its time grows with their square."""
+LASSO, WEIGHT_DECAY = 0.6, 8.0
+"""A network's penalties: over √n on the norm of each input's weights, and over n on the squares of later layers."""
+STEPS_AT = {1_000: 0.4, 10_000: 1.0, 100_000: 3.0}
+"""By the number of subjects, the multiple of `nuisance.training`'s steps that it takes to reach the penalised fit."""
+EFFORT = {"nested": 1.0, "outcome": 0.7, "propensity": 0.3}
+"""Each network's share of those steps. The later two start from what the first has found."""
+BOOSTING = {"num_leaves": 3, "learning_rate": 0.25, "lambda_l2": 50}
+"""Trees with two splits follow conjunctions of thresholds, and deeper ones mostly add noise."""
+
+# Measurement error
+
+MOST_NOISE = 0.4
+"""The share of noise up to which a direction is corrected in full. Pure noise has nothing to recover, so the
+correction falls from there to none."""
+
 # Bases
 
 CONTINUOUS = 10
@@ -78,6 +99,10 @@ PERIODS = 100
 """Periods into which follow-up is cut at the most."""
 LEAST_CHANCE = 0.02
 """The floor on a chance of being followed or of responding, so that no subject counts for more than fifty."""
+LEAST_RELATIVE_CHANCE = 0.1
+"""With delayed entry, the floor on a chance of being under observation, as a share of the mean in the subject's arm."""
+ROWS_PER_TOTAL = 15
+"""Assayed subjects for each of the whole cohort's totals that their weights are calibrated to."""
 NEWTON_STEPS, LINK_LIMIT = 4, 4.0
 """Steps of a Cox fit, which converges in as many, and the bound on its log hazard ratios."""
 

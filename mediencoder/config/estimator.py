@@ -75,32 +75,50 @@ class Nuisance(Section):
     """Stage 2, the propensities and outcome regressions."""
 
     linear: bool = True
-    """Fit ridge regressions on smooth functions of the codes. Where there are learners, the ridges correct them."""
+    """Under `one_step`, take the nuisance functions from the ridge regressions and not from the learners alone."""
     scores: bool = True
     """Let the ridges read the principal scores beside the codes. Turn it off to judge an encoder on its own."""
     curves: bool = True
     """Give them curves in each dimension of the covariate code, and let mediators' slopes vary along those."""
     products: bool = True
     """Give them products and kernel components of the leading features."""
-    hidden: tuple[PositiveInt, ...] = (32,)
+    hidden: tuple[PositiveInt, ...] = (16, 16)
     """Hidden widths of each network."""
     activation: Activation = "silu"
     """Activation of each network."""
-    ensemble: NonNegativeInt = 0
+    ensemble: NonNegativeInt = 1
     """Cross-fitted networks averaged for each function; 0 for none."""
+    architecture: Part = None
+    """In place of the perceptron of each network: any callable `(in_features, out_features) -> nn.Module`."""
+    outcome_module: Part = None
+    """Your subclass of `mediencoder.modules.OutcomeNetwork`, to train in its place."""
+    propensity_module: Part = None
+    """Your subclass of `mediencoder.modules.PropensityNetwork`, likewise."""
+    trees: bool = True
+    """Give the ridges the predictions of cross-fitted boosted trees, which follow thresholds."""
     clip: Annotated[float, Field(gt=0, lt=0.5)] = 0.01
     """Probabilities are kept between this and 1 minus this."""
     regressor: Part = None
-    """A scikit-learn regressor for the regressions, cross-fitted."""
+    """A scikit-learn regressor, cross-fitted. Its predictions join the features, or under `one_step` replace the
+    networks'."""
     classifier: Part = None
-    """A scikit-learn classifier for the propensities and binary outcomes, cross-fitted."""
-    training: Training = Training(weight_decay=0.1, schedule="constant", epochs=30, steps_per_epoch=10, patience=2)
-    """How the networks are optimised."""
+    """A scikit-learn classifier for the propensities and binary outcomes, likewise."""
+    training: Training = Training(
+        learning_rate=0.07,
+        weight_decay=0,
+        beta2=0.99,
+        schedule="triangle",
+        epochs=10,
+        steps_per_epoch=50,
+        batch_size=384,
+    )
+    """How the networks are optimised. Under `balancing`, the steps of an epoch are those for 10,000 subjects.
+    Smaller studies take fewer, and larger ones more."""
 
     @property
-    def learners(self) -> bool:
-        """Whether networks or a user's estimators are fitted."""
-        return bool(self.ensemble) or self.regressor is not None or self.classifier is not None
+    def own_networks(self) -> bool:
+        """Whether the user's code is in the networks, which then can't be stacked."""
+        return any(part is not None for part in (self.architecture, self.outcome_module, self.propensity_module))
 
     @model_validator(mode="before")
     @classmethod

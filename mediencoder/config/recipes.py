@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from mediencoder.config.estimator import Calibration
 from mediencoder.config.settings import Settings
+from mediencoder.config.training import Training
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,6 +32,12 @@ _PUBLISHED_TRAINING = {
     "patience": 20,
     "min_gain": 0.0,
 }
+
+_UNPENALISED = {
+    "hidden": [32],
+    "training": Training(weight_decay=0.1, schedule="constant", epochs=30, steps_per_epoch=10, patience=2).model_dump(),
+}
+"""The networks of `one_step` have no group lasso, so they are smaller and stop early."""
 
 RECIPES: dict[str, dict[str, Any]] = {
     "default": {},
@@ -82,8 +89,9 @@ METHODS: dict[str, dict[str, Any]] = {
         "spectral": {"components": 15},
         "representation": {"method": "none"},
         "columns": {"enabled": False, "diffuse": False},
-        "nuisance": {"curves": False, "products": False, "ensemble": 0},
+        "nuisance": {"curves": False, "products": False, "ensemble": 0, "trees": False},
         "calibration": {"enabled": False},
+        "measurement_error": "ignore",
     },
 }
 
@@ -95,7 +103,11 @@ def with_recipe(values: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(stage, Mapping) and (stage.get("custom") is not None or stage.get("method") == "imavae"):
         defaults["folds"]["scheme"] = "pooled"  # these read the outcome, so each fold needs a stage 1 of its own
     usual = merged(defaults, recipe)
-    return _with_estimator(merged(usual, values), usual, values)
+    whole = _with_estimator(merged(usual, values), usual, values)
+    if whole["estimator"] == "one_step" and not recipe and isinstance(whole["nuisance"], Mapping):
+        alone = merged(_UNPENALISED, values.get("nuisance", {})) if whole["nuisance"]["linear"] is False else {}
+        return merged(whole, {"nuisance": alone})
+    return whole
 
 
 def _with_estimator(whole: dict[str, Any], usual: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

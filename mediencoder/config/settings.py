@@ -29,6 +29,9 @@ class Settings(Section):
     """The set of values to start from; any other key overrides it."""
     estimator: Literal["balancing", "one_step"] = "balancing"
     """Stage 2: ridge regressions with balancing weights, or the paper's cross-fitted networks and propensities."""
+    measurement_error: Literal["correct", "ignore"] = "correct"
+    """`correct` gives the effects through the factors that a wide block measures, and `ignore` those through its
+    columns as measured. `one_step` never corrects."""
     seed: NonNegativeInt = 0
     """Seed of every random choice."""
     workers: PositiveInt | None = None

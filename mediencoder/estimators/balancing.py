@@ -10,8 +10,9 @@ are solved for in the span of the features (Chernozhukov, Newey and Singh 2022),
 a = b, Y stands in for μ, and this is the usual doubly robust score.
 """
 
+import copy
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,13 +38,18 @@ class Representer(NamedTuple):
     """What multiplies a regression's residual, to undo its shrinkage."""
     whole: np.ndarray
     """What the regression's target is multiplied by in all: through the regression, and through that correction."""
+    noisy: np.ndarray
+    """A draw of the part of `whole` that is the features' noise."""
 
 
 def riesz_representers(ridge: Ridge, worlds: Sequence[World], target: np.ndarray) -> list[Representer]:
     """For each world, weights on the subjects as they are that stand for the weights `target` on them in that world."""
-    first, second = ridge.representers(ridge.design.totals(worlds, target))
-    level = ridge.rows.spread(target)
-    return list(map(Representer, first + level, second + level))
+    return _solved(ridge, ridge.design.totals(worlds, target), target)
+
+
+def _solved(ridge: Ridge, totals: np.ndarray, target: np.ndarray) -> list[Representer]:
+    (first, second, noisy), level = ridge.representers(totals), ridge.rows.spread(target)
+    return list(map(Representer, first + level, second + level, noisy))
 
 
 def jackknife_correction(
@@ -67,46 +73,49 @@ def jackknife_correction(
 
 
 class Balancing(Estimator):
-    """The penalties are set by the main outcome, and then the same weights serve any outcome.
+    """The penalties are set by the main outcome, and then the same weights serve any outcome."""
 
-    `learn` gives other learners' predictions of an outcome with so many blocks of mediators, for the ridges to correct.
-    """
-
-    def __init__(self, problem: Problem, learn: Callable[[np.ndarray, int], Predictions] | None = None) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         cohort, question, terms = problem.cohort, problem.question, problem.features.terms
-        self.outcomes, self.treatments, self._learn = problem.outcomes(), question.treatments, learn
+        self.outcomes, self.treatments = problem.outcomes(), question.treatments
         self.pairs, self.share = pairs_of(len(cohort.levels)), question.rows.weights / question.rows.weights.sum()
-        outcome = left = self.outcomes.main
-        self._starts = functools.cache(lambda depth: learn and learn(outcome, depth))
-        if (start := self._starts(len(terms) - 1)) is not None:
-            left = left - start.outcome[np.arange(cohort.n), cohort.treatment]
+        outcome = self.outcomes.main
         if cohort.binary_outcome and problem.settings.nuisance.products:
             terms = with_indexes(terms, self.treatments.seen, question.rows, outcome)
 
         self.design = design = DesignMatrix(terms, self.treatments.seen, question.rows)
-        self.nested_ridge = self._ridge("nested", design.depth == 0, outcome)
-        names = [*(f"outcome_{k}" for k in range(1, len(terms) - 1)), "outcome"]
-        self.outcome_ridges = [self._ridge(name, design.depth <= k, left) for k, name in enumerate(names, 1)]
-        """With the first 1, 2, ... blocks of mediators."""
+        self._ridges = [self._ridge(design.depth <= depth, outcome) for depth in range(len(terms))]
+        self._propensities = functools.cache(self._fit_propensities)
+        self._balance(measurement=problem.settings.measurement_error == "correct")
+
+    def _balance(self, measurement: bool) -> None:
+        """Correct the regressions for their features' noise, and solve for the weights."""
+        noise = self.design.noise(measurement)
+        self.nested_ridge, *self.outcome_ridges = (ridge.corrected(noise) for ridge in self._ridges)
+        """ν, and μ with the first 1, 2, ... blocks of mediators."""
         self.arm_weights = riesz_representers(self.nested_ridge, self.treatments.worlds, self.share)
         """α_b of each world."""
         self.cross_weights = [[self._cross(ridge, a, b) for a, b in self.pairs] for ridge in self.outcome_ridges]
         """α_ab of each outcome regression and pair."""
-        self._propensities = functools.cache(self._fit_propensities)
 
-    def _ridge(self, name: str, reads: np.ndarray, target: np.ndarray) -> Ridge:
-        ridge = Ridge(self.design, reads, target, self.problem.settings.calibration)
-        if board := self.problem.board:
-            fit, weights = ridge.fit(target), self.design.rows.weights
-            errors = {"train_loss": fit.residual, "val_loss": fit.held_out}
-            scalars = {key: float(np.average(error**2, weights=weights)) for key, error in errors.items()}
-            board.at("nuisance", f"nuisance_{name}/").scalars(0, scalars)
-        return ridge
+    def uncorrected(self) -> "Balancing":
+        if self.problem.settings.measurement_error == "ignore" or np.isnan(self.problem.features.reliability).all():
+            return self
+        (twin := copy.copy(self))._balance(measurement=False)
+        return twin
+
+    def _ridge(self, reads: np.ndarray, target: np.ndarray) -> Ridge:
+        return Ridge(self.design, reads, target, self.problem.settings.calibration)
 
     def _cross(self, ridge: Ridge, a: int, b: int) -> Representer:
-        arm = self.arm_weights[b]
-        return arm if a == b else riesz_representers(ridge, [self.treatments.worlds[a]], arm.whole)[0]
+        arm, world = self.arm_weights[b], self.treatments.worlds[a]
+        if a == b:
+            return arm
+        totals = self.design.totals([world], arm.whole)
+        if (noise := self.nested_ridge.noise) is not None:  # α_b shares noise with the features that it totals
+            totals -= noise.totals([self.design.in_noise(world)], arm.noisy) * (noise.groups > 1)
+        return _solved(ridge, totals, arm.whole)[0]
 
     def solve(self, outcome: np.ndarray) -> Solution:
         cohort, found = replace(self.problem.cohort, outcome=outcome), []
@@ -118,45 +127,33 @@ class Balancing(Estimator):
 
     def score(self, outcome: np.ndarray, depth: int) -> tuple[Scored, Predictions]:
         """ψ of every pair with the first `depth` blocks of mediators, and the regressions' held-out values."""
-        start = self._starts(depth) if outcome is self.outcomes.main else self._learn and self._learn(outcome, depth)
-        worlds, everyone, arms = self.treatments.worlds, np.arange(len(outcome)), self.problem.cohort.treatment
-        ridge, crosses = self.outcome_ridges[depth - 1], self.cross_weights[depth - 1]
-        means = np.zeros((len(outcome), len(worlds))) if start is None else start.outcome
-        starts = np.zeros((len(outcome), len(self.pairs))) if start is None else start.nested
-        mu = ridge.fit(outcome - means[everyone, arms])
-        means = means + np.column_stack([mu.at(world) for world in worlds])
-        scores, inflated, nested = (np.empty_like(starts) for _ in range(3))
-        as_seen, fits = [(world.main == self.treatments.seen.main).all(1) for world in worlds], {}
+        worlds, ridge, crosses = self.treatments.worlds, self.outcome_ridges[depth - 1], self.cross_weights[depth - 1]
+        mu, total = ridge.fit(outcome), self.nested_ridge.fit(outcome)
+        means = np.column_stack([mu.at(world) for world in worlds])
+        of_means = [self.nested_ridge.fit(mean) for mean in means.T]
+        scores, inflated, nested = (np.empty((len(outcome), len(self.pairs))) for _ in range(3))
+        as_seen = [(world.main == self.treatments.seen.main).all(1) for world in worlds]
         for k, (a, b) in enumerate(self.pairs):
-            key = None if a == b else a
-            if key not in fits:
-                # Each subject's start is that of the pair with its own arm, where there is one.
-                own = [(arm, arm) if key is None else (a, arm) for arm in range(len(worlds))]
-                columns = np.array([self.pairs.index(pair) if pair in self.pairs else k for pair in own])
-                target = outcome if key is None else means[:, a]
-                fits[key] = self.nested_ridge.fit(target - starts[everyone, columns[arms]])
-            nu, arm, cross = fits[key], self.arm_weights[b], crosses[k]
-            nested[:, k] = starts[:, k] + nu.at(worlds[b])
+            nu, arm, cross = total if a == b else of_means[a], self.arm_weights[b], crosses[k]
+            nested[:, k] = nu.at(worlds[b])
+            correction = arm.correcting * nu.residual
             bias = jackknife_correction(self.nested_ridge, nu, worlds[b], self.share, arm)
-            scores[:, k] = nested[:, k] + (arm.correcting * nu.residual + bias) / self.share
             inflated[:, k] = nested[:, k] + arm.whole / self.share * nu.held_out
-            if key is not None:
-                bias = jackknife_correction(ridge, mu, worlds[a], arm.whole, cross)
-                scores[:, k] += (cross.correcting * mu.residual + bias) / self.share
+            if a != b:
+                correction += cross.correcting * mu.residual
+                bias = bias + jackknife_correction(ridge, mu, worlds[a], arm.whole, cross)
                 inflated[:, k] += cross.whole / self.share * mu.held_out
+            # Weights and residuals share the features' noise, which moves every score alike. Without it this is 0.
+            shared = cross.whole @ outcome - self.share @ nested[:, k] - correction.sum()
+            scores[:, k] = nested[:, k] + (correction + bias) / self.share + shared
             nested[:, k] += (nu.residual - nu.held_out) * as_seen[b]
         means += (mu.residual - mu.held_out)[:, None] * np.transpose(as_seen)
         weights = Weights(
             *(np.column_stack([x.whole / self.share for x in each]) for each in (self.arm_weights, crosses))
         )
-        values = {"outcome": means, "nested": nested, "residuals": np.column_stack([fits[None].held_out, mu.held_out])}
         scored = Scored(self._per_unit(scores), self._per_unit(inflated), weights, balanced=True)
-        nuisance = self.problem.settings.nuisance
-        if start is not None and (nuisance.ensemble or nuisance.classifier is not None):
-            predictions = replace(start, **values)
-        else:
-            chances = self._propensities(0), self._propensities(depth)
-            predictions = Predictions(*chances, response=np.ones(len(outcome)), **values)
+        chances, residuals = (self._propensities(0), self._propensities(depth)), [total.held_out, mu.held_out]
+        predictions = Predictions(*chances, means, nested, np.ones(len(outcome)), np.column_stack(residuals))
         return replace(scored, unit=self.treatments.unit), predictions
 
     def _per_unit(self, values: np.ndarray) -> np.ndarray:
@@ -165,11 +162,8 @@ class Balancing(Estimator):
     def _fit_propensities(self, depth: int) -> np.ndarray:
         """Each arm's chance given the covariates and so many blocks of mediators. It serves to diagnose overlap."""
         cohort, design = self.problem.cohort, self.design
-        name, reads = (
-            "mediator_propensity" if depth else "propensity",
-            ~design.reads_treatment & (design.depth <= depth),
-        )
-        left = [self._ridge(name, reads, column).fit(column).held_out for column in cohort.exposure.T]
+        reads = ~design.reads_treatment & (design.depth <= depth)
+        left = [self._ridge(reads, column).fit(column).held_out for column in cohort.exposure.T]
         # A set's mean holds the subject's own treatment.
         indexes = cohort.exposure - design.rows.means(cohort.exposure) - np.column_stack(left)
         return propensities(indexes, cohort.treatment, cohort.row_weights, self.problem.settings.nuisance.clip)

@@ -58,6 +58,10 @@ class Estimator(ABC):
     def solve(self, outcome: np.ndarray) -> Solution:
         """The scores of `outcomes.main`, or of the outcome on another scale."""
 
+    def uncorrected(self) -> "Estimator":
+        """The same estimator for the columns as measured, which is itself if it corrects for no measurement error."""
+        return self
+
     def dose_response(self) -> dict[str, np.ndarray]:
         """The mean outcome over a grid of doses, as columns by name."""
         raise NotImplementedError

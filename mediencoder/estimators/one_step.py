@@ -36,7 +36,7 @@ class OneStep(Estimator):
         nuisance, cohort = problem.settings.nuisance, problem.cohort
         self._predict: Callable[[np.ndarray, int], Predictions] = functools.partial(cross_fitted, problem)
         if nuisance.linear:
-            ridges = Balancing(problem, self._predict if nuisance.learners else None)
+            ridges = Balancing(problem).uncorrected()
             self.outcomes, self._predict = ridges.outcomes, lambda outcome, depth: ridges.score(outcome, depth)[1]
         else:  # dropout is then cross-fitted with the other functions
             self.outcomes = problem.outcomes() if cohort.observed.all() else Outcomes(cohort.outcome)

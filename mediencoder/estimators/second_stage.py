@@ -11,13 +11,14 @@ from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError
 from mediencoder.estimators.balancing import Balancing
 from mediencoder.estimators.interface import Estimator, Problem
-from mediencoder.estimators.one_step import OneStep, cross_fitted
+from mediencoder.estimators.one_step import OneStep
 from mediencoder.execution.progress import ticker
 from mediencoder.execution.units import Tree
 from mediencoder.execution.workers import one_thread
 from mediencoder.features.building import features_of
 from mediencoder.fitted.fit import SplitFit
 from mediencoder.inference.records import Predictions, Scored
+from mediencoder.nuisance.learned_features import learned_features
 from mediencoder.nuisance.missingness import MissingnessModels
 from mediencoder.questions import layers
 from mediencoder.questions.asking import question_of
@@ -28,11 +29,11 @@ from mediencoder.training.board import Board
 def check_answerable(cohort: Cohort, settings: Settings) -> None:
     """Refuse settings that have no way to answer the cohort's question."""
     asked = "A dose" if cohort.dose else "Matched sets" if cohort.matched is not None else None
-    if asked and (settings.nuisance.learners or settings.estimator == "one_step"):
+    if asked and settings.estimator == "one_step":
         raise InputError(
-            f"{asked} can't be analysed with recipe: paper, nuisance networks or scikit-learn learners, or without "
-            "calibration: they give neither slopes nor comparisons within sets. Use the default recipe, with "
-            "nuisance.ensemble: 0 and calibration on. Any encoder may be used."
+            f"{asked} can't be analysed with estimator: one_step, which recipe: paper and calibration.enabled: false "
+            "choose too: it gives neither slopes nor comparisons within sets. Use estimator: balancing. Any encoder "
+            "may be used."
         )
 
 
@@ -40,14 +41,15 @@ def problem_of(split: Split, settings: Settings, board: Board | None = None) -> 
     """The split's question and features."""
     question = question_of(split.cohort)
     rough = question.outcomes(MissingnessModels(split.cohort, question)).main
-    return Problem(split, question, features_of(split, rough, question.rows, settings), settings, board)
+    # `one_step` takes its learners' predictions as they are, so it needs none as features.
+    as_features = settings.estimator == "balancing" or settings.nuisance.linear
+    learn = functools.partial(learned_features, split, rough, question.rows, settings, board) if as_features else None
+    return Problem(split, question, features_of(split, rough, question.rows, settings, learn), settings, board)
 
 
 def estimator_of(problem: Problem) -> Estimator:
     """The estimator that the settings name, fitted."""
-    if problem.settings.estimator == "one_step":
-        return OneStep(problem)
-    return Balancing(problem, functools.partial(cross_fitted, problem) if problem.settings.nuisance.learners else None)
+    return OneStep(problem) if problem.settings.estimator == "one_step" else Balancing(problem)
 
 
 def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
@@ -60,7 +62,9 @@ def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
         estimator = estimator_of(problem)
         tick()
         outcomes, selections = estimator.outcomes, [each.selection for each in problem.features.selected]
-        by_depth, predictions = estimator.solve(outcomes.main)
+        by_depth, predictions = solution = estimator.solve(outcomes.main)
+        plain = estimator.uncorrected()
+        uncorrected = solution if plain is estimator else plain.solve(outcomes.main)
         traces = {"dose_response": estimator.dose_response()} if cohort.dose else {}
         traces |= {"risk_curves": _risk_curves(cohort, outcomes.over_time, by_depth[-1])} if outcomes.over_time else {}
         return {
@@ -70,6 +74,8 @@ def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
             "uncensored": outcomes.uncensored,
             "predictions": asdict(predictions),
             "scored": asdict(by_depth[-1]),
+            "uncorrected": asdict(uncorrected.by_depth[-1]),
+            "reliability": np.array(problem.features.reliability),
             "scales": {name: asdict(estimator.solve(values).by_depth[-1]) for name, values in outcomes.others.items()},
             "layers": [asdict(share) for share in layers.shares(by_depth, len(cohort.levels))] if cohort.layers else [],
             "traces": traces,
@@ -98,6 +104,8 @@ def split_fit(split: Split, result: Tree) -> SplitFit:
         uncensored=result["uncensored"],
         predictions=Predictions(**result["predictions"]),
         scored=Scored.of(result["scored"]),
+        uncorrected=Scored.of(result["uncorrected"]),
+        reliability=result["reliability"],
         scales={name: Scored.of(tree) for name, tree in result["scales"].items()},
         layers=dict(zip(split.cohort.layers, map(Scored.of, result["layers"]), strict=True)),
         traces=result["traces"],

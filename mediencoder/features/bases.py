@@ -33,8 +33,8 @@ def cosines(angles: np.ndarray, waves: tuple[int, ...]) -> np.ndarray:
 
 def by_relevance(features: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The features from the one that tells most of treatment and outcome on its own, and each one's part in that."""
-    step = max(len(features) // 20_000, 1)
-    ranks = np.pi * (rankdata(features[::step], axis=0) - 0.5) / len(features[::step])
+    step = max(len(targets) // 20_000, 1)
+    ranks = np.pi * (rankdata(features[: len(targets) : step], axis=0) - 0.5) / len(targets[::step])
     links = sum(np.square(standardised(np.cos(ranks * w)).T @ standardised(targets[::step])) for w in (1, 2, 3, 4))
     relevance = (links / np.sum(links, 0).clip(1e-12)).sum(1) + 1e-9
     order = np.argsort(-relevance, kind="stable")

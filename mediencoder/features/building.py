@@ -1,7 +1,8 @@
 """From the codes of a split to what its regressions read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mediencoder.config.constants import BANDS, LEADING
 from mediencoder.config.estimator import Columns
 from mediencoder.config.settings import Settings
 from mediencoder.features import bases
+from mediencoder.features.measurement import Remeasurement, remeasure, remeasured, with_noise
 from mediencoder.features.selection import SelectedColumns, Selection, select
 from mediencoder.features.terms import Term, residualised, standardised, terms_of
 from mediencoder.questions.rows import Rows
@@ -22,30 +24,77 @@ class Features:
 
     terms: Sequence[Sequence[Term]]
     selected: Sequence[SelectedColumns]
+    reliability: Sequence[float] = ()
+    """Each block's `Remeasurement.reliability`."""
 
     @property
     def every_term(self) -> list[Term]:
         return [term for terms in self.terms for term in terms]
 
 
-def features_of(split: Split, outcome: np.ndarray, rows: Rows, settings: Settings) -> Features:
+class Learned(NamedTuple):
+    """What the cross-fitted learners give for one block."""
+
+    terms: list[Term]
+    """With the remeasured subjects below the others."""
+    columns: np.ndarray
+    """The block's columns that most folds' learners read."""
+
+
+Learn = Callable[[Sequence[Remeasurement]], Sequence[Learned]]
+
+
+def features_of(split: Split, outcome: np.ndarray, rows: Rows, settings: Settings, learn: Learn | None) -> Features:
     """`outcome` only ranks columns and features, so a rough one will do. It is NaN where it is missing."""
     cohort, nuisance, codes = split.cohort, settings.nuisance, held_out_codes(split)
-    codes[0] = np.hstack([codes[0], split.exact])
     known = replace(rows, weights=rows.weights * ~np.isnan(outcome))
-    selected = select_columns(split.blocks, codes[0], cohort.exposure, outcome, known, settings.columns)
-    targets = np.column_stack([cohort.exposure, np.nan_to_num(outcome, nan=np.nanmean(outcome))])
+    beside = np.hstack([codes[0], split.exact])
+    selected = select_columns(split.blocks, beside, cohort.exposure, outcome, known, settings.columns)
+    again = remeasured(cohort.n)[: None if any(block.compressed for block in split.blocks) else 0]
+    pairs = enumerate(zip(split.blocks, selected, strict=True))
+    measured = [remeasure(block, own.selection.columns, again, depth) for depth, (block, own) in pairs]
+    learned = learn(measured) if learn else [Learned([], np.empty(0, int))] * len(measured)
+    selected = list(map(_with_columns, split.blocks, selected, (each.columns for each in learned)))
+
+    codes = [remeasurement.below(code) for remeasurement, code in zip(measured, codes, strict=True)]
+    codes[0] = np.hstack([codes[0], measured[0].below(split.exact, False)])
     # Beside a code, the scores that it was made from keep whatever is linear in more factors than it can hold.
-    scores = [standardised(b.summary[:, : None if nuisance.scores and b.width else 0]) for b in split.blocks]
-    first, *rest = zip(codes, scores, selected, strict=True)
+    widths = (None if nuisance.scores and block.width else 0 for block in split.blocks)
+    scores = [each.below(each.scores[:, :width]) for each, width in zip(measured, widths, strict=True)]
+    columns = [
+        replace(own, values=each.own_parts(_values(block, own.selection)))
+        for block, each, own in zip(split.blocks, measured, selected, strict=True)
+    ]
+    first, *rest = zip(codes, scores, columns, strict=True)
+    targets = np.column_stack([cohort.exposure, np.nan_to_num(outcome, nan=np.nanmean(outcome))])
     of_covariates, angles = bases.covariate_terms(*first, targets, nuisance)
     terms = [of_covariates, *(bases.mediator_terms(*each, targets, angles, nuisance) for each in rest)]
     for own, block, share, read in zip(terms, split.blocks, split.warped, scores, strict=True):
         if nuisance.products and read.size:
-            own += bases.score_kernel(block.summary, share)
+            own += bases.score_kernel(read * block.summary.std(0), share / 2)
+    terms = [
+        [with_noise(term, again) for term in (*own, *more.terms)] for own, more in zip(terms, learned, strict=True)
+    ]
     subgroups = [(name, 1.0 * (labels[:, None] == np.unique(labels))) for name, labels in cohort.subgroups.items()]
     terms[0] += terms_of(*subgroups, linear=True, varies=True)
-    return Features(terms, selected)
+    return Features(terms, selected, [each.reliability for each in measured])
+
+
+def _with_columns(block: EncodedBlock, selected: SelectedColumns, columns: np.ndarray) -> SelectedColumns:
+    """The learners' columns come first. Without them in the ridges, the errors of their slopes would go uncounted."""
+    every = np.array([*dict.fromkeys([*columns, *selected.selection.columns])], int)
+    return _as_features(block, replace(selected.selection, columns=every))
+
+
+def _values(block: EncodedBlock, selection: Selection) -> np.ndarray:
+    columns = selection.columns
+    return block.columns.columns(columns).astype(float) if len(columns) else np.empty((len(block.summary), 0))
+
+
+def _as_features(block: EncodedBlock, selection: Selection) -> SelectedColumns:
+    return SelectedColumns(
+        selection, standardised(residualised(_values(block, selection), standardised(block.summary)))
+    )
 
 
 def held_out_codes(split: Split) -> list[np.ndarray]:
@@ -81,7 +130,6 @@ def select_columns(
         selection = Selection()
         if settings.enabled and block.compressed:
             selection = select(block.columns, np.hstack(known), exposure, outcome, rows, settings)
-        values = block.columns.columns(selection.columns).astype(float) if len(selection.columns) else scores[:, :0]
-        found.append(SelectedColumns(selection, standardised(residualised(values, scores))))
+        found.append(_as_features(block, selection))
         known.append(found[-1].values)
     return found

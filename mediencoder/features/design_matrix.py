@@ -1,9 +1,11 @@
 """The terms and the treatment as one centred matrix, whose Gram matrix all the regressions of a split share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from mediencoder.features.measurement import remeasured
 from mediencoder.features.terms import Term
 from mediencoder.questions.question import World
 from mediencoder.questions.rows import ROWS_AT_ONCE, Rows
@@ -19,7 +21,7 @@ class DesignMatrix:
     """
 
     def __init__(self, blocks: Sequence[Sequence[Term]], seen: World, rows: Rows) -> None:
-        self.seen, self.rows = seen, rows
+        self.seen, self.rows, self._blocks = seen, rows, blocks
         terms = [(depth, term) for depth, block in enumerate(blocks) for term in block]
         varying = [(depth, term) for depth, term in terms if term.varies]
         terms = [(depth, term) for depth, term in terms if term.shared]
@@ -49,6 +51,37 @@ class DesignMatrix:
                 rows.weights[start : start + ROWS_AT_ONCE, None]
             )
             self.gram += scaled.T @ scaled
+
+    def noise(self, measurement: bool) -> "DesignMatrix | None":
+        """The same columns for the remeasured subjects, holding a draw of each feature's noise, if any has some.
+
+        That of learning a feature always counts, and that of measuring its block only with `measurement`.
+        """
+        rows, weights = remeasured(len(self.values)), self.rows.weights
+
+        def drawn(term: Term) -> Term:
+            parts = (each for each in (term.noise if measurement else None, term.estimation_noise) if each is not None)
+            return replace(term, values=sum(parts, np.zeros((len(rows), term.values.shape[1]))))
+
+        terms = [list(map(drawn, block)) for block in self._blocks]
+        if not any(term.values.any() for block in terms for term in block):
+            return None
+        # A set's mean takes its share of each member's noise.
+        kept = (
+            (1 - weights / np.bincount(sets, weights).clip(1e-300)[sets])[rows]
+            if (sets := self.rows.sets) is not None
+            else 1
+        )
+        scaled = Rows(weights[rows] * kept * weights.sum() / weights[rows].sum())
+        noise = DesignMatrix(terms, self.in_noise(self.seen), scaled)
+        exact = noise.groups <= 1
+        noise.values[:, exact] = noise.gram[exact] = noise.gram[:, exact] = 0
+        return noise
+
+    def in_noise(self, world: World) -> World:
+        """That world for the rows of `noise`."""
+        rows = remeasured(len(self.values))
+        return World(world.main[rows], world.splines[rows])
 
     def change(self, world: World, coefficients: np.ndarray) -> np.ndarray:
         """What that world adds to each subject's prediction."""

@@ -23,6 +23,10 @@ class Term:
     """The column of its block that each feature stands for; None where the features mix the block's columns."""
     cross_fitted: bool = False
     """Whether it was learned from treatments or outcomes, for each subject by a fold that leaves the subject out."""
+    noise: np.ndarray | None = None
+    """What measuring the `remeasured` subjects' blocks again would add to their values; None if nothing."""
+    estimation_noise: np.ndarray | None = None
+    """What learning it from other subjects would add to those values; None if it was not learned."""
 
 
 def standardised(values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:

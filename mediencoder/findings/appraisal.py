@@ -72,6 +72,7 @@ def appraise(cohort: Cohort, config: Mapping[str, Any], fit: Fit) -> Appraisal:
         "widths": width_table(splits[0].codes[0]),
         "lambda_search": lambda_search(splits[0].codes),
         "weak_columns": question_tables.weak_columns(cohort, fit, effects.loc[main_rows(cohort.levels)]),
+        "reliability": question_tables.reliability(cohort, fit),
         **question_tables.of(cohort, fit, config["confidence"]),
     }
     warnings = checks(Evidence(cohort, config, fit, estimates, effects, tables))

@@ -1,4 +1,4 @@
-"""The diagnostic tables of single columns, and those that only some questions have."""
+"""The diagnostic tables of single columns and of reliability, and those that only some questions have."""
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,14 @@ def weak_columns(cohort: Cohort, fit: Fit, effects: pd.DataFrame) -> pd.DataFram
         rows[name] = (len(columns), carried, z, abs(carried) / max(moved["std_error"].min(), 1e-300), *limits)
     fields = ["admitted", "borderline_effect", "z", "in_std_errors", "low", "high"]
     return pd.DataFrame(rows.values(), pd.Index(list(rows), name="block"), fields)
+
+
+def reliability(cohort: Cohort, fit: Fit) -> pd.DataFrame:
+    """Per block, the mean share of a score's variance that is not noise, beside the effects without the correction."""
+    effects = main_contrasts(cohort.levels) @ fit.pooled(lambda split: split.uncorrected).theta
+    columns = {f"uncorrected_{name}": value for name, value in zip(main_rows(cohort.levels), effects, strict=True)}
+    blocks = pd.Index(["covariates", *(cohort.layers or ["mediators"])], name="block")
+    return pd.DataFrame({"reliability": fit.splits[0].reliability} | columns, blocks)
 
 
 def of(cohort: Cohort, fit: Fit, confidence: float) -> dict[str, pd.DataFrame]:

@@ -31,6 +31,10 @@ class SplitFit:
     """With follow-up, each subject's chance of being followed to the horizon."""
     predictions: Predictions
     scored: Scored
+    uncorrected: Scored
+    """The scores without the correction for measurement error."""
+    reliability: np.ndarray
+    """Of the covariates, and of each block of mediators; NaN for one that is taken as measured."""
     scales: dict[str, Scored]
     """The scores of the outcome on other scales."""
     layers: dict[str, Scored]

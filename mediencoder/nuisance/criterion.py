@@ -54,5 +54,6 @@ def treated_outcome_error(
         for member, code in zip(members, codes, strict=True)
     ]
     held = [among_treated(member.validate) for member in members]
-    fits = map(ridge, tasks, held) if settings.nuisance.linear else Learner(cohort, settings).fit(tasks)
+    linear = settings.nuisance.linear or settings.estimator == "balancing"
+    fits = map(ridge, tasks, held) if linear else Learner(cohort, settings).fit(tasks)
     return list(map(error, fits, held))

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import hold_out
 from mediencoder.config.settings import Settings
 from mediencoder.errors import FitError
-from mediencoder.nuisance.networks import NuisanceNetwork, OutcomeNetwork, PropensityNetwork
+from mediencoder.nuisance.networks import NuisanceNetwork, OutcomeNetwork, PropensityNetwork, network_of
 from mediencoder.nuisance.scikit_learn import estimator_fit, estimator_for
 from mediencoder.nuisance.task import Kind, Task
 from mediencoder.training.board import Board
@@ -66,28 +66,27 @@ class Learner:
         members = [self._member(task, copy) for task in tasks for copy in range(size)]
         problems = [_scaled(task, offset) for task, offset in zip(tasks, offsets, strict=True)]
         links = [offset.copy() for offset in offsets]
-        for stack in stacks(members, nuisance.training, STACK_SIZE):
+        for stack in stacks(members, nuisance.training, 1 if nuisance.own_networks else STACK_SIZE):
             owners = [position // size for position in stack]
             targets, starts, scales = zip(*(problems[owner] for owner in owners), strict=True)
             inputs, together = [tasks[owner].inputs for owner in owners], [members[i] for i in stack]
             table = _table(inputs, targets, starts)
             data = FoldData(table, self.cohort.row_weights, together, nuisance.training, apart=True)
             build = functools.partial(self._network, tasks[0].kind, [each.shape[1] for each in inputs], together)
-            module = train(build, data, self.settings.trainer, starts_fitted=nuisance.linear)
+            module = train(build, data, self.settings.trainer)
             with torch.no_grad():
-                added = module.added(torch.from_numpy(table["covariates"]), None)
+                added = module.added(torch.from_numpy(table["covariates"]).squeeze(0), None)
+            added = added if len(stack) > 1 else added[None]
             for k, owner in enumerate(owners):
                 links[owner] += scales[k] * added[k].numpy() / size
                 _draw_metrics(module, together[k], torch.from_numpy(table["offset"][k]) + added[k], table["outcome"][k])
         return links
 
     def _network(self, kind: Kind, widths: list[int], members: Sequence[Member]) -> NuisanceNetwork:
-        nuisance = self.settings.nuisance
-        shared: dict[str, Any] = {key: getattr(nuisance, key) for key in ("hidden", "activation", "training")}
-        shared |= {"starts_silent": nuisance.linear, "seeds": [member.seed for member in members]}
+        build = functools.partial(network_of, self.settings.nuisance, seeds=[member.seed for member in members])
         if kind == "arm":
-            return PropensityNetwork(widths, arms=len(self.cohort.levels), **shared)
-        return OutcomeNetwork(widths, binary=kind == "probability", **shared)
+            return build(PropensityNetwork, widths, arms=len(self.cohort.levels))
+        return build(OutcomeNetwork, widths, binary=kind == "probability")
 
     def _member(self, task: Task, copy: int) -> Member:
         seed = (*task.seed, copy)

@@ -1,16 +1,20 @@
-"""The nuisance LightningModules. Each adds to a batch's offset, which is the penalised fit where there is one."""
+"""The nuisance LightningModules."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional
 from torchmetrics import functional as metrics
 
+from mediencoder.config.estimator import Nuisance
+from mediencoder.config.parts import factory
 from mediencoder.config.training import Training
 from mediencoder.errors import InputError
 from mediencoder.nn.stacked import StackedMLP
+from mediencoder.representation.architectures import own_network
 from mediencoder.training.batch import Batch
 from mediencoder.training.module import LossModule, Seeds
 
@@ -31,17 +35,24 @@ class NuisanceNetwork(LossModule):
         starts_silent: bool,
         training: Training | Mapping[str, Any] | None,
         seeds: Seeds | None,
+        penalties: Sequence[float],
+        architecture: Any,
     ) -> None:
         super().__init__(training, seeds)
+        self.penalties = tuple(penalties)
         each = (
             covariate_features if isinstance(covariate_features, Sequence) else [covariate_features] * len(self.seeds)
         )
         widths, gain = [int(count + mediator_features) for count in each], 0.0 if starts_silent else 1.0
         self.reads_mediators, self.width = mediator_features > 0, max(widths)
-        self.network = StackedMLP(self.generators(2), widths, [*hidden, outputs], activation, last_gain=gain)
+        self.network: nn.Module
+        if architecture is None:
+            self.network = StackedMLP(self.generators(2), widths, [*hidden, outputs], activation, last_gain=gain)
+        else:
+            self.network = own_network(architecture, "nuisance architecture", (max(self.width, 1), outputs))
 
     def added(self, covariates: Tensor, mediators: Tensor | None, members: Tensor | None = None) -> Tensor:
-        """What the network adds to an offset, on the link scale: (rows, outputs)."""
+        """The outputs on the link scale, before any offset: (rows, outputs). A fit takes them as features."""
         inputs = (
             torch.cat([covariates, mediators], -1) if self.reads_mediators and mediators is not None else covariates
         )
@@ -50,7 +61,16 @@ class NuisanceNetwork(LossModule):
                 f"{type(self).__name__} was built for {self.width} features, and got {inputs.shape[-1]}. Give the "
                 "DataModule its codes with use_codes, and then build the module from its features."
             )
-        return self.network(inputs if self.width else functional.pad(inputs, (0, 1)), members)
+        inputs = inputs if self.width else functional.pad(inputs, (0, 1))
+        return self.network(inputs) if members is None else self.network(inputs, members)
+
+    def _penalty(self) -> dict[str, Tensor]:
+        """A group lasso on each input's weights, which drops idle inputs (Feng and Simon 2017), and weight decay."""
+        if not any(self.penalties) or not isinstance(self.network, StackedMLP):
+            return {}
+        first, *later = (layer.get_parameter("weight") for layer in self.network.layers)
+        lasso, squares = torch.linalg.vector_norm(first, dim=2).sum(1), sum(w.square().sum((1, 2)) for w in later)
+        return {"penalty": (self.penalties[0] * lasso + self.penalties[1] * squares).squeeze(0)}
 
     def _mean_loss(self, batch: Batch) -> Tensor:
         if self.stopped is None:
@@ -92,6 +112,14 @@ class OutcomeNetwork(NuisanceNetwork):
         Start as the function 0, to improve on the offset that batches carry.
     training, seeds
         As for `CoupledAutoencoder`.
+    exposures
+        Columns of the treatment in which the outcome has a slope. The outputs are its level, and then these slopes.
+    auxiliary
+        Further outputs, which predict a batch's `covariate_target` from the same hidden layers.
+    penalties
+        Weights of a group lasso on each input of the perceptron, and of the squares of its later layers.
+    architecture
+        Any callable `(in_features, out_features) -> nn.Module`, in place of the perceptron.
     """
 
     def __init__(
@@ -108,20 +136,26 @@ class OutcomeNetwork(NuisanceNetwork):
         starts_silent: bool = False,
         training: Training | Mapping[str, Any] | None = None,
         seeds: Seeds | None = None,
+        exposures: int = 0,
+        auxiliary: int = 0,
+        penalties: Sequence[float] = (0.0, 0.0),
+        architecture: Any = None,
     ) -> None:
-        super().__init__(covariate_features, mediator_features, 1, hidden, activation, starts_silent, training, seeds)
+        sizes = covariate_features, mediator_features, 1 + exposures + auxiliary
+        super().__init__(*sizes, hidden, activation, starts_silent, training, seeds, penalties, architecture)
+        self.exposures, self.auxiliary = exposures, auxiliary
         self.save_hyperparameters()
         self.plain_hyperparameters()
         self.arm, self.binary, self.centre, self.scale = arm, binary, float(centre), float(scale)
 
-    def forward(self, covariates: Tensor, mediators: Tensor | None = None) -> Tensor:
-        """The expected outcome, (rows,)."""
-        link = self.added(covariates, mediators)[..., 0]
+    def forward(self, covariates: Tensor, mediators: Tensor | None = None, exposure: Tensor | None = None) -> Tensor:
+        """The expected outcome, (rows,). With `exposures`, at that `exposure`, (rows, exposures), or else at 0."""
+        link = self._at(self.added(covariates, mediators), exposure)
         return link.sigmoid() if self.binary else self.centre + self.scale * link
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """The one term, `squared_error` or `cross_entropy`."""
-        return {"cross_entropy" if self.binary else "squared_error": self._mean_loss(batch)}
+        """`squared_error` or `cross_entropy`, and any `penalty`."""
+        return {"cross_entropy" if self.binary else "squared_error": self._mean_loss(batch)} | self._penalty()
 
     def _loss(self, link: Tensor, batch: Batch) -> Tensor:
         used, target = ~batch.outcome.isnan(), batch.outcome
@@ -130,9 +164,19 @@ class OutcomeNetwork(NuisanceNetwork):
         if not used.all():
             share, target = batch.shares * used, target.nan_to_num()
             batch = batch._replace(share=share / share.sum(-1, keepdim=True).clamp(min=1e-12))
+        own = self._at(link, batch.exposure)
         if self.binary:
-            return batch.mean(functional.binary_cross_entropy_with_logits(link[..., 0], target, reduction="none"))
-        return batch.mean((link[..., 0] - (target - self.centre) / self.scale).square())
+            losses = functional.binary_cross_entropy_with_logits(own, target, reduction="none")
+        else:
+            losses = (own - (target - self.centre) / self.scale).square()
+        if self.auxiliary and batch.covariate_target is not None:
+            losses = losses + (link[..., -self.auxiliary :] - batch.covariate_target).square().sum(-1)
+        return batch.mean(losses)
+
+    def _at(self, link: Tensor, exposure: Tensor | None) -> Tensor:
+        if exposure is None or not self.exposures:
+            return link[..., 0]
+        return link[..., 0] + (link[..., 1 : 1 + self.exposures] * exposure).sum(-1)
 
     def summary(self, link: Tensor, target: Tensor) -> dict[str, Tensor]:
         if self.binary:
@@ -145,10 +189,12 @@ class PropensityNetwork(NuisanceNetwork):
 
     Parameters
     ----------
-    covariate_features, mediator_features, hidden, activation, starts_silent, training, seeds
+    covariate_features, mediator_features, hidden, activation, starts_silent, training, seeds, penalties, architecture
         As for `OutcomeNetwork`.
     arms
         The number of arms.
+    dose
+        Whether the treatment is a dose, whose mean it then predicts.
     """
 
     def __init__(
@@ -162,26 +208,33 @@ class PropensityNetwork(NuisanceNetwork):
         starts_silent: bool = False,
         training: Training | Mapping[str, Any] | None = None,
         seeds: Seeds | None = None,
+        dose: bool = False,
+        penalties: Sequence[float] = (0.0, 0.0),
+        architecture: Any = None,
     ) -> None:
         sizes = covariate_features, mediator_features, arms - 1
-        super().__init__(*sizes, hidden, activation, starts_silent, training, seeds)
+        super().__init__(*sizes, hidden, activation, starts_silent, training, seeds, penalties, architecture)
+        self.dose = dose
         self.save_hyperparameters()
         self.plain_hyperparameters()
 
     def forward(self, covariates: Tensor, mediators: Tensor | None = None) -> Tensor:
-        """The chance of each arm, the reference first: (rows, arms)."""
-        return functional.pad(self.added(covariates, mediators), (1, 0)).softmax(-1)
+        """The chance of each arm, the reference first: (rows, arms). For a dose, its mean: (rows,)."""
+        link = self.added(covariates, mediators)
+        return link[..., 0] if self.dose else functional.pad(link, (1, 0)).softmax(-1)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """The one term, `cross_entropy`."""
-        return {"cross_entropy": self._mean_loss(batch)}
+        """`cross_entropy`, or for a dose `squared_error`, and any `penalty`."""
+        return {"squared_error" if self.dose else "cross_entropy": self._mean_loss(batch)} | self._penalty()
 
     def _loss(self, link: Tensor, batch: Batch) -> Tensor:
         arms = _arms(batch)
+        if self.dose:
+            return batch.mean((link[..., 0] - arms).square())
         if ((arms % 1 != 0) | (arms < 0) | (arms > link.shape[-1])).any():
             raise InputError(
                 f"PropensityNetwork was built for {link.shape[-1] + 1} arms, numbered from 0, and the treatment has "
-                "other values. Give their number as arms=. A dose has no propensity of this kind."
+                "other values. Give their number as arms=. For a dose, give dose=True."
             )
         odds = functional.pad(link.mT, (0, 0, 1, 0)) if link.ndim == 3 else functional.pad(link, (1, 0))
         return batch.mean(functional.cross_entropy(odds, arms.long(), reduction="none"))
@@ -201,3 +254,25 @@ def _arms(batch: Batch) -> Tensor:
     exposure = batch.exposure
     count = exposure.shape[-1]
     return exposure[..., 0] if count == 1 else (exposure * torch.arange(1, count + 1, device=exposure.device)).sum(-1)
+
+
+def network_of(settings: Nuisance, kind: type[NuisanceNetwork], *features: Any, **arguments: Any) -> NuisanceNetwork:
+    """An `OutcomeNetwork` or a `PropensityNetwork` as the settings describe it, or the user's subclass of it."""
+    key = "outcome_module" if kind is OutcomeNetwork else "propensity_module"
+    make: Any = kind if getattr(settings, key) is None else factory(getattr(settings, key))
+    given = make.func if isinstance(make, functools.partial) else make
+    if not (isinstance(given, type) and issubclass(given, kind)):
+        raise InputError(
+            f"nuisance.{key} must be a subclass of mediencoder.modules.{kind.__name__}, and this is "
+            f"{getattr(given, '__name__', 'an object')}. Each fold needs a fresh one, so pass the class itself."
+        )
+    arguments = {
+        name: getattr(settings, name) for name in ("hidden", "activation", "training", "architecture")
+    } | arguments
+    try:
+        return make(*features, **{k: v for k, v in arguments.items() if k not in getattr(make, "keywords", ())})
+    except TypeError as error:
+        raise InputError(
+            f"nuisance.{key} {given.__name__} can't be built: {error}. Its __init__ must take *args and **kwargs and "
+            "pass them on, and its own arguments go under init_args."
+        ) from error

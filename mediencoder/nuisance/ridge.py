@@ -1,11 +1,13 @@
 """Ridge regression that knows what it fitted, so that its residuals can be left out exactly."""
 
+import copy
 import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from mediencoder.cohort.dependence import design_effect
+from mediencoder.config.constants import MOST_NOISE
 from mediencoder.config.estimator import Calibration
 from mediencoder.features.design_matrix import DesignMatrix
 from mediencoder.nuisance import empirical_bayes
@@ -46,6 +48,26 @@ class Ridge:
         most = settings.penalty / np.bincount(self.groups)[self.groups]
         self.penalties = np.where(design.linear[self.groups], penalties.clip(max=most), penalties)
         self.root = empirical_bayes.inverse_root(self.gram, self.penalties)
+        self.noise: DesignMatrix | None = None
+        self._taken: np.ndarray | None = None
+        self._measured: Ridge | None = None
+
+    def corrected(self, noise: DesignMatrix | None) -> "Ridge":
+        """The regression on what the features measure, given a draw of their `noise` (Fuller 1987).
+
+        The noise's Gram matrix is taken from the features'. That is regression calibration: it gives the slopes on
+        features that were each shrunk, by their share of noise, toward what the others predict of them.
+        """
+        if noise is None or not (gram := noise.gram[np.ix_(self.columns, self.columns)]).any():
+            return self
+        shares, axes = np.linalg.eigh(self.root.T @ gram @ self.root)
+        taken = np.interp(shares, [0, MOST_NOISE, 1], [0, MOST_NOISE, 0])
+        directions, ridge = self.root @ axes, copy.copy(self)
+        duals = (self.gram + np.diag(self.penalties)) @ directions
+        ridge.root, ridge.gram = directions / np.sqrt(1 - taken), self.gram - duals * taken @ duals.T
+        ridge.noise, ridge._taken = noise, directions * (taken / shares.clip(1e-12)) @ duals.T
+        ridge._measured = self
+        return ridge
 
     def _centred(self, target: np.ndarray) -> np.ndarray:
         known = np.where(self.rows.weights > 0, target, 0.0)
@@ -67,19 +89,23 @@ class Ridge:
         explained = self.design.values @ coefficients
         residual = (centred - explained) * used
         fitted = np.where(used, target, 0.0) - centred + explained
-        return Regression(self.design, coefficients, fitted, residual, self._left_out(residual))
+        return Regression(self.design, coefficients, fitted, residual, (self._measured or self)._left_out(residual))
 
-    def representers(self, functionals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def representers(self, functionals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Weights on the subjects for each linear functional of the coefficients, given as (count, design columns).
 
-        The first give the functional of the ridge fit, and the second correct that once for its shrinkage.
+        The first give the functional of the ridge fit, and the second correct that once for its shrinkage. The third
+        are a draw of the part of the second that is the features' noise, for the rows of `noise`.
         """
         gap = functionals[:, self.columns].T
         first = self.root @ (self.root.T @ gap)
         second = first + self.root @ (self.root.T @ (gap - self.gram @ first))
         weights = np.array([self.padded(tilt) for tilt in (*first.T, *second.T)]) @ self.design.values.T
         weights *= self.rows.weights
-        return weights[: len(functionals)], weights[len(functionals) :]
+        noisy = np.empty((len(functionals), 0))
+        if self.noise is not None:
+            noisy = (self.noise.values[:, self.columns] @ (self._taken @ second)).T * self.noise.rows.weights
+        return weights[: len(functionals)], weights[len(functionals) :], noisy
 
     def _reach(self, index: np.ndarray | slice) -> np.ndarray:
         """Rows B of which the hat matrix is B·Bᵀ."""

@@ -54,7 +54,7 @@ def estimator_fit(cohort: Cohort, task: Task, part: Any) -> np.ndarray:
 
     inputs, target = task.inputs, task.target[task.rows]
     if np.ptp(target) == 0:
-        return np.full(cohort.n, float(target[0]))
+        return np.full(len(inputs), float(target[0]))
     with seeded(np.random.default_rng(task.seed)):
         model = clone(instance(part))
         extra = {} if cohort.weights is None else {str(_weight_argument(model)): cohort.weights[task.rows]}

@@ -53,13 +53,15 @@ def network(
 ) -> nn.Module:
     """An `encoder` or `decoder` from `sizes[0]` features to `sizes[1]`: the user's `part`, or a built-in stack."""
     if part is not None:
-        return _build(read_part(part), role, sizes)
+        return own_network(part, role, sizes)
     hidden = shape.hidden if role == "encoder" else shape.hidden[::-1]
     skip, gain = (torch.eye(*sizes), CURVATURE_GAIN) if shape.skip else (None, 1.0)
     return StackedMLP(generators, sizes[0], [*hidden, sizes[1]], shape.activation, skip, gain)
 
 
-def _build(part: Any, role: str, sizes: tuple[int, int]) -> nn.Module:
+def own_network(part: Any, role: str, sizes: tuple[int, int]) -> nn.Module:
+    """The user's network, built and tried once. `role` names it in errors."""
+    part = read_part(part)
     rule = f"The {role} must be a callable (in_features, out_features) -> nn.Module"
     advice = "mediencoder.testing.check_encoder says more."
     if isinstance(part, nn.Module):

@@ -1,5 +1,6 @@
 """One fold of a data set, for any Trainer."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from torch.utils.data import DataLoader, TensorDataset, default_collate
 from mediencoder.cohort import folds
 from mediencoder.cohort.arrays import cohort_from_arrays
 from mediencoder.config.loading import settings_from
+from mediencoder.config.training import Training
 from mediencoder.errors import InputError
 from mediencoder.representation.unsupervised.blocks import BlockPair, encoded_block
 from mediencoder.training.batch import Batch, as_batch
@@ -79,6 +81,16 @@ class FoldDataModule(FoldData):
         self._for_nuisances = folds.hold_out(cohort, self.rows.fit, config.folds.validation, member.generator(9))
         self._train, self._validate = self.rows.train, self.rows.validate
 
+    @classmethod
+    def of_rotation(
+        cls, table: Mapping[str, np.ndarray], weights: np.ndarray, members: Sequence[Member], training: Training
+    ) -> "FoldDataModule":
+        """Several folds at once, as a fit serves its nuisance networks: each member of a stack gets batches of its own
+        fold's rows, from its own arrays in `table`, (members, n, ...)."""
+        data = cls.__new__(cls)
+        FoldData.__init__(data, table, weights, members, training, apart=True)
+        return data
+
     @property
     def features(self) -> tuple[int, int]:
         """The number of inputs of each block, covariates first. After `use_codes`, the widths of the codes."""
@@ -108,15 +120,18 @@ class FoldDataModule(FoldData):
         return self
 
     def setup(self, stage: str) -> None:
-        """Nothing is moved: Lightning brings each batch to the device."""
+        if self.apart:  # otherwise Lightning brings each batch to the device
+            super().setup(stage)
 
-    def train_dataloader(self) -> DataLoader:
+    def train_dataloader(self) -> Any:
+        if self.apart:
+            return super().train_dataloader()
         order = torch.Generator().manual_seed(int(self.members[0].generator(0).integers(2**62)))
         lone = len(self._train) % self.batch_size == 1  # batch norm needs two rows
         return self._loader(self._train, self.batch_size, shuffle=True, generator=order, drop_last=lone)
 
-    def val_dataloader(self) -> DataLoader:
-        return self._loader(self._validate, len(self._validate))
+    def val_dataloader(self) -> Any:
+        return super().val_dataloader() if self.apart else self._loader(self._validate, len(self._validate))
 
     def test_dataloader(self) -> DataLoader:
         return self._loader(self.rows.score, len(self.rows.score))

@@ -89,7 +89,7 @@ class FoldData(LightningDataModule):
         self.table = {name: torch.as_tensor(values, dtype=torch.float32) for name, values in table.items()}
         if apart:
             self.table = {name: values.flatten(0, 1) for name, values in self.table.items()}
-        self.members, self.weights, self.training = members, weights, training
+        self.members, self.weights, self.training, self.apart = members, weights, training, apart
         self.steps = steps_per_epoch(members[0], training)
         self.whole_epochs = False
         """Whether an epoch is handed over as one item, for the module to step through."""
