@@ -10,7 +10,7 @@ import pandas as pd
 from mediencoder.execution.files import write_text
 from mediencoder.simulation.study.performance import Summary
 from mediencoder.simulation.study.plan import Plan
-from mediencoder.version import __version__
+from mediencoder.version import code_version
 from mediencoder.wording.text import printable
 
 _TABLES = ("table", "pooled", "screen", "failures", "warnings")
@@ -108,8 +108,8 @@ def _remarks(summary: Summary, plan: Plan) -> Iterator[str]:
         f"{summary.fits} of {planned} fits are done, and {len(summary.failures)} of them failed. "
         f"The mechanism is drawn {drawn}. Intervals are at {100 * config.confidence:g}%."
     )
-    if summary.version != __version__:
-        yield f"These fits were made by mediencoder {summary.version}, and this is {__version__}."
+    if summary.version != code_version():
+        yield f"These fits were made by mediencoder {summary.version}, and this is {code_version()}."
 
 
 def _sections(summary: Summary, columns: list[str], errors: bool = True) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -16,7 +16,7 @@ from mediencoder.simulation.study.journal import FORMAT_VERSION, Journal, Record
 from mediencoder.simulation.study.plan import Cell, Method, Plan, digest
 from mediencoder.simulation.study.replication import replicate
 from mediencoder.simulation.study.upgrade import current_journal
-from mediencoder.version import __version__
+from mediencoder.version import code_version
 
 
 def run_plan(plan: Plan, folder: Path) -> Journal:
@@ -80,7 +80,7 @@ def _same_data(old: Record, new: Record) -> bool:
 def _declare(journal: Journal, plan: Plan, cell: Record, name: str, method: Method) -> None:
     """Settings are journaled only with their first fit, so those that never ran can still be changed."""
     if not journal.header:
-        journal.append({"format_version": FORMAT_VERSION, "version": __version__, "settings": plan.stated})
+        journal.append({"format_version": FORMAT_VERSION, "version": code_version(), "settings": plan.stated})
     if cell["cell"] not in journal.cells:
         journal.append(cell)
     if name not in journal.methods:

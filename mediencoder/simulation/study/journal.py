@@ -1,6 +1,6 @@
 """A study's memory: one JSON object a line, only ever appended to.
 
-The first line holds `format_version`, the version of the package that makes every fit, and the study-wide settings. A
+The first line holds `format_version`, the `code_version` that makes every fit, and the study-wide settings. A
 cell or a method is declared, with its settings, before its first fit. Every other line is a fit.
 """
 
@@ -12,7 +12,7 @@ from typing import Any
 
 from mediencoder.errors import InputError
 from mediencoder.simulation.study.plan import Plan
-from mediencoder.version import __version__
+from mediencoder.version import code_version
 
 FORMAT_VERSION = 1
 JOURNAL = "journal.jsonl"
@@ -52,8 +52,8 @@ class Journal:
 
     @property
     def version(self) -> str:
-        """Of the package that made its fits. The first release did not write its own down."""
-        return str(self.header.get("version", "0.1.0")) if self.header else __version__
+        """Of the code that made its fits. Release 0.2.0 wrote no digest, and 0.1.0 no version at all."""
+        return str(self.header.get("version", "0.1.0")) if self.header else code_version()
 
     def append(self, record: Record) -> None:
         """Put one line on disk. The caller holds the folder's lock."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from mediencoder.errors import InputError
 from mediencoder.simulation.study.documents import DOCUMENTS
 from mediencoder.simulation.study.journal import JOURNAL, Journal
-from mediencoder.version import __version__
+from mediencoder.version import code_version
 from mediencoder.wording.text import printable
 
 _ASIDE = "version-"
@@ -20,7 +20,7 @@ def current_journal(folder: Path) -> Journal:
     if not path.exists() and any(not each.name.startswith((".", _ASIDE)) for each in folder.iterdir()):
         raise InputError(f"{folder} holds something other than a study. Choose another output.")
     journal = Journal.read(path)
-    if journal.version == __version__:
+    if journal.version == code_version():
         return journal
     name = _ASIDE + re.sub(r"[^\w.+-]", "_", journal.version)[:40]
     choices = (folder / (f"{name}-{k}" if k > 1 else name) for k in itertools.count(1))
@@ -32,8 +32,9 @@ def current_journal(folder: Path) -> Journal:
             (folder / each).rename(aside / each)
     path.touch()
     notice = (
-        f"{path} holds fits of mediencoder {journal.version}, and this is {__version__}, so the study starts afresh. "
-        f"The old journal and its tables are now in {aside}. To draw them again, add: --output {aside} --redraw true"
+        f"{path} holds fits of mediencoder {journal.version}, and this is {code_version()}, so the study starts "
+        f"afresh. The old journal and its tables are now in {aside}. "
+        f"To draw them again, add: --output {aside} --redraw true"
     )
     print(printable(notice), file=sys.stderr, flush=True)
     return Journal(path)

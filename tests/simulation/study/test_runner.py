@@ -12,7 +12,7 @@ from mediencoder.errors import InputError
 from mediencoder.execution.files import locked
 from mediencoder.simulation.study.journal import Journal
 from mediencoder.simulation.study.performance import summarise
-from mediencoder.version import __version__
+from mediencoder.version import __version__, code_version
 
 OTHER = {"name": "clipped", "base": "pca_ridge", "nuisance": {"clip": 0.45}}
 
@@ -136,7 +136,15 @@ def test_each_journal_of_another_version_is_set_aside_whole(run, tmp_path):
     older = []
     for replications in (1, 2):
         path = run(replications=replications).path
-        older.append(path.read_text().replace(f'"version":"{__version__}"', '"version":"../0.0.9"'))
+        older.append(path.read_text().replace(f'"version":"{code_version()}"', '"version":"../0.0.9"'))
         path.write_text(older[-1])
     assert len(run(replications=1, seed=1).fits) == 1
     assert [path.read_text() for path in sorted((tmp_path / "out").glob("version-*/journal.jsonl"))] == older
+
+
+@pytest.mark.parametrize("older", [__version__, f"{__version__}+0123456789ab"])
+def test_fits_of_other_code_under_the_same_release_are_not_pooled(run, older):
+    path = run(replications=2).path
+    path.write_text(path.read_text().replace(code_version(), older))
+    assert len(run(replications=1).fits) == 1
+    assert (path.parent / f"version-{older}" / path.name).exists()
