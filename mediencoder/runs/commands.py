@@ -41,8 +41,9 @@ def train(path: Path, overrides: Mapping[str, Any]) -> str:
     if isinstance(result, Codes):
         return repr(result)
     if not (sys.stdout.isatty() and sys.stderr.isatty()):  # the summary has them too, and once on a screen is enough
-        for warning in result.warnings:
-            print(f"warning [{warning.code}]: {printable(warning.message)}", file=sys.stderr)
+        for notice in sorted(result.warnings, key=lambda notice: notice.is_note):
+            kind = "note" if notice.is_note else "warning"
+            print(f"{kind} [{notice.code}]: {printable(notice.message)}", file=sys.stderr)
     return f"{summary(result)}\n\nThe run is in {config.output}. Open report.html there."
 
 

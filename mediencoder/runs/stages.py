@@ -77,7 +77,8 @@ def start_from(folder: Path, cohort: Cohort, settings: Settings) -> Start:
             "with `until: codes` does. Runs of version 0.1.0 and copies made by `save` have none."
         ) from None
     except (BadZipFile, EOFError, KeyError) as error:
-        raise InputError(f"{folder / CODES} is damaged ({error!r}). Run stage 1 again.") from None
+        cure = "Restore it from a copy, or run stage 1 again with another output."
+        raise InputError(f"{folder / CODES} is damaged ({error!r}). {cure}") from None
     export, now = Export(stored["stages"], str(folder)), _about(cohort)
     _same("subjects", stored["ids"].tolist(), now["ids"].tolist(), export)
     for block, names in now["names"].items():
