@@ -11,7 +11,7 @@ from mediencoder.cohort.join import Joined, check_unique, own_ids, read_joined
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
 from mediencoder.cohort.measurements.class_codes import beside_shares, coded_classes
-from mediencoder.cohort.measurements.events import one_row_each
+from mediencoder.cohort.measurements.events import one_row_each, record_column
 from mediencoder.cohort.measurements.sifting import IN_A_FILE, TOTALS, is_kept, sifted
 from mediencoder.cohort.roles.column import Column
 from mediencoder.config.data import Data
@@ -36,11 +36,14 @@ class Files:
         self.table = read_table(data.table, data.label_columns, annotations=True) if table is None else table
         if not self.table.named:
             raise InputError(f"{self.table.source} has no column names, so it can't be `table`. Use a CSV file.")
-        self.ids, self.id_column = own_ids(self.table, data.id)
-        if self.ids is not None and unique_ids and not data.imputations:
-            self.table, self.ids = one_row_each(self.table, self.ids)
-        if self.ids is not None and "" in self.ids:  # such as a row of units
-            self.table = self.table.blank(self.ids == "")
+        by_row = data.clusters or data.matched
+        self.ids, self.id_column = own_ids(self.table, data.id or (None if by_row else record_column(self.table)))
+        if self.ids is not None and not data.imputations:
+            table, ids = one_row_each(self.table, self.ids)
+            # Rows that `where` chooses among, or that each have a time, stay apart.
+            telling = filter(None, [*(data.where or ()), data.outcome.time])
+            if unique_ids or table.unusable.keys().isdisjoint(map(table.find, telling)):
+                self.table, self.ids = table, ids
         self.rows = np.arange(len(self.table))
         numbers = (self.rows + 1).astype(str).astype(object)
         self.ledger = Ledger.opened(
@@ -54,6 +57,8 @@ class Files:
         if any(cells[-1].casefold() in TOTALS and cells[-1] not in cells[:-1] for cells in self.table.text.values()):
             self.ledger.drop_rows(self.rows == self.rows[-1], "named as a total")
             blank_last_row(self.table)
+        if not self.ledger.kept.all():  # such as a row of units
+            self.table = self.table.blank(~self.ledger.kept)
         self._opened: dict[Source, Joined] = {}
 
     def _is_table(self, source: Source) -> bool:
@@ -162,7 +167,7 @@ class Files:
         else:
             columns = [j for j, name in enumerate(table.names) if name and j not in (id_column, opened.copy_column)]
             for j in (j for j, name in enumerate(table.names) if not name and j != id_column):
-                if j and j not in table.stray and not np.isnan(table.values[rows, j]).all():
+                if (j or opened.turned) and j not in table.stray and not np.isnan(table.values[rows, j]).all():
                     raise InputError(f"{table.source}: feature {j + 1} has values but no name. Name it or delete it.")
         excluded = {j for pattern in source.exclude for j in table.matching(pattern, "exclude")}
         return [j for j in dict.fromkeys(columns) if j not in excluded]

@@ -116,7 +116,19 @@ def labels_in_the_first_column(matrix):
     return rows + [[name, f"C{j}H4", 99.5 + j, *matrix[name]] for j, name in enumerate(matrix)]
 
 
+def divided(matrix):
+    rows = [["Sample", *matrix.index], ["Tray", *range(40)], ["Metabolite name", *[""] * 40]]
+    return rows + [[name, *matrix[name]] for name in matrix]
+
+
+def no_names_for_annotations(matrix):
+    rows = [["", "Sample", *matrix.index], ["", "Tray", *range(40)]]
+    return rows + [[name, "Lipid", *matrix[name]] for name in matrix]
+
+
 LAYOUTS = [
+    no_names_for_annotations,
+    divided,
     olink_wide,
     units_row,
     labelled_rows_and_footnotes,
@@ -257,6 +269,24 @@ def events(subjects, matrix, column="redcap_event_name"):
 @pytest.mark.parametrize("column", ["redcap_event_name", "Event Name", "wave"])
 def test_rows_for_each_event_are_merged(column, subjects, matrix, sheet, load, assert_same):
     assert_same(sheet(events(subjects, matrix, column), role="table", roles={"mediators": ["m*"]}), load())
+
+
+def test_redcaps_export_needs_no_id(subjects, matrix, sheet, load, assert_same):
+    rows = events(subjects, matrix)
+    table = pd.DataFrame(rows[1:], columns=rows[0]).set_index(["id", "redcap_event_name"]).reset_index()
+    rows = [list(table), *table.to_numpy().tolist()]
+    assert_same(sheet(rows, role="table", roles={"mediators": ["m*"], "id": None}), load())
+
+
+def test_where_picks_subjects_after_their_events_are_merged(subjects, matrix, sheet):
+    subjects["town"] = ["Zürich"] * 34 + ["Bern"] * 6
+    cohort = sheet(events(subjects, matrix), role="table", roles={"mediators": ["m*"], "where": {"town": "Zürich"}})
+    assert list(cohort.ids) == list(subjects["id"][subjects.town == "Zürich"])
+
+
+def test_a_first_feature_without_a_name_is_not_lost(matrix, sheet):
+    with pytest.raises(InputError, match="feature 1 has values but no name"):
+        sheet([["name", *matrix.index], *([name.removeprefix("m0"), *matrix[name]] for name in matrix)])
 
 
 def test_a_further_file_may_have_a_row_for_each_event(subjects, matrix, sheet, load, assert_same):

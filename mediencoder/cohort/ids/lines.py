@@ -47,7 +47,9 @@ def _line(is_row: bool, position: int, cells: np.ndarray, wanted: set[str], patt
         return None
     names = as_ids(cells)
     found, enough = as_they_stand(names, wanted, pattern), max(min(len(wanted), len(cells)) / 4, 2)
-    if found.count(wanted) <= enough and not pattern:
+    if found.count(wanted) > 2 and not all(map(str.isdecimal, wanted)):
+        enough = 2  # whole ids with letters don't match by chance, however many other samples there are
+    elif found.count(wanted) <= enough and not pattern:
         found = by_search(names, wanted)
     subjects = np.array([i for i, name in enumerate(found.ids) if name in wanted], np.intp)
     if found.count(wanted) <= max(enough, 0.8 * len(subjects)):

@@ -16,6 +16,11 @@ _AS_LABELS = ("Event Name", "Repeat Instrument", "Repeat Instance")
 _MOST_CELLS = 2**24
 
 
+def record_column(table: Table) -> str | None:
+    """The column of ids, if this is REDCap's export: it comes first, and those of the event follow it."""
+    return table.names[0] if table.names[1:2] and table.names[1] in _OF_REDCAP + _AS_LABELS else None
+
+
 def _codes(table: Table, column: int) -> np.ndarray:
     """A number for each distinct value of a column, and -1 where it is missing."""
     if column in table.stray:

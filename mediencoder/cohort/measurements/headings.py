@@ -141,7 +141,8 @@ def _subjects_in_columns(grid: _Grid, line: IdLine, source: Source) -> Framed | 
     only_label = grid.filled[:, left - 1] & ~grid.filled[:, : left - 1].any(axis=1)
     run = start + int(np.argmin(only_label[start:]))
     below = set(map(shape_of, grid.cells[run:, left - 1]))
-    if left > 2 and not only_label[run:].any() and below.isdisjoint(map(shape_of, grid.cells[start:run, left - 1])):
+    unlike = below.isdisjoint(map(shape_of, grid.cells[start:run, left - 1]))
+    if (left > 2 or (left == 2 and cornered)) and unlike and not only_label[run:].any():
         start = run
     names = np.concatenate([grid.cells[header, :left], grid.cells[row, left:]])
     after = (np.arange(len(names)) > line.subjects[-1]) & (names == "")

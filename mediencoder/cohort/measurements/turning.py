@@ -23,6 +23,7 @@ _NOT_QUANTIFIED = Notation(missing_values=("Filtered",))  # Spectronaut's word f
 _WRITES_ZERO = ("Majority protein IDs", "Protein IDs", "Protein Probability", "Only identified by site")
 _PROGENESIS = ("Neutral mass (Da)", "Max fold change", "Chromatographic peak width (min)")
 _LFQ = re.compile(r"LFQ[ ._]intensity|iBAQ", re.I)
+_HEADING = re.compile(r"(metabolite|compound|analyte|biochemical|lipid|feature|protein|gene)s?([ _]?(name|id))?", re.I)
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,14 @@ def _marks(table: Table, annotations: list[int]) -> dict[int, str]:
     return marked
 
 
+def _above_a_divider(table: Table, column: int | None, subjects: list[int]) -> int:
+    """How many rows describe the samples, up to and with one that has no number and a heading such as `Metabolite`."""
+    for row, name in enumerate(table.text.get(column, ())[:30] if column is not None else ()):
+        if _HEADING.fullmatch(name) and np.isnan(table.values[row, subjects]).all():
+            return row + 1 if 2 * row < len(table) else 0
+    return 0
+
+
 def _zeros_as_missing(table: Table, values: np.ndarray, subjects: list[int], counted_in: np.ndarray) -> np.ndarray:
     """MaxQuant and FragPipe write 0 for a protein that they didn't quantify."""
     headers = [table.names[j] for j in subjects]
@@ -149,6 +158,8 @@ def turned(table: Table, ids: np.ndarray, wanted: set[str], source: Source) -> T
     marks = _marks(table, annotations)
     marked = {j: marks[row] for j, row in enumerate(rows.tolist()) if row in marks} if marks else {}
     marked |= dict.fromkeys(coded_classes(values, subjects, range(len(rows))), signs.LABELS)
+    above = _above_a_divider(table, column, subjects)
+    marked |= dict.fromkeys(np.flatnonzero(rows[:above] < above).tolist(), signs.TECHNICAL)
     if "0" not in source.keep:
         values = _zeros_as_missing(table, values, subjects, ~np.isin(np.arange(len(rows)), list(marked)))
     labels = ids.copy()
