@@ -9,6 +9,7 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import fold_numbers
 from mediencoder.config.settings import Settings
 from mediencoder.errors import InputError
+from mediencoder.estimators.attribution import attribution_of
 from mediencoder.estimators.balancing import Balancing
 from mediencoder.estimators.interface import Estimator, Problem
 from mediencoder.estimators.one_step import OneStep
@@ -79,6 +80,7 @@ def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
             "scales": {name: asdict(estimator.solve(values).by_depth[-1]) for name, values in outcomes.others.items()},
             "layers": [asdict(share) for share in layers.shares(by_depth, len(cohort.levels))] if cohort.layers else [],
             "traces": traces,
+            "parts": attribution_of(problem, estimator, solution),
         }
 
 
@@ -109,4 +111,5 @@ def split_fit(split: Split, result: Tree) -> SplitFit:
         scales={name: Scored.of(tree) for name, tree in result["scales"].items()},
         layers=dict(zip(split.cohort.layers, map(Scored.of, result["layers"]), strict=True)),
         traces=result["traces"],
+        parts=result["parts"],
     )

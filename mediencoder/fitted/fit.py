@@ -40,6 +40,8 @@ class SplitFit:
     layers: dict[str, Scored]
     """Scores whose indirect effect is the layer's share."""
     traces: Tree
+    parts: Tree
+    """What the effects of groups and single mediators are adjusted for."""
 
     @property
     def codes(self) -> list[FoldCodes]:
