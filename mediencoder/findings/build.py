@@ -16,6 +16,7 @@ from mediencoder.errors import Notice
 from mediencoder.findings.appraisal import Appraisal, appraise, effects_of
 from mediencoder.findings.checks import GRAVE
 from mediencoder.findings.code_columns import code_columns
+from mediencoder.findings.conventional import conventional_tables
 from mediencoder.findings.findings import Findings, run_identity
 from mediencoder.findings.spot_checks import spot_checks
 from mediencoder.findings.stage_one import code_tables, trial_table
@@ -63,15 +64,21 @@ def build_result(
     resampled = resampled.loc[list(DOSE_ROWS)] if resampled is not None and cohort.dose else resampled
     warnings = [*found.warnings, *_failed_resamples(resampled), *cohort.notices]
     splits = [(split.predictions, split.scored) for split in fit.imputations[0]]
+    conventional, gaps = conventional_tables(cohort, fit, found, confidence)
     return Findings(
         effects=found.effects,
         warnings=sorted(dict.fromkeys(warnings), key=lambda notice: notice.code != GRAVE),
         mediators=_mediators(fit, found),
         diagnostics=found.diagnostics
-        | {"spot_checks": spot_checks(cohort, fit), "code_columns": code_columns(cohort, fit)},
+        | {
+            "spot_checks": spot_checks(cohort, fit),
+            "code_columns": code_columns(cohort, fit),
+            "conventional_gap": gaps,
+        },
         sensitivity=sensitivity_table(cohort, splits, found.estimates, confidence),
         yardsticks=yardsticks(found.analysed, found.covariates, found.mediators),
         layers=_layers(cohort, fit, confidence),
+        conventional=conventional,
         _restricted_mean=cohort.follow_up and effects_of(fit.restricted_mean, cohort, confidence),
         subgroups=subgroups if len(subgroups) else None,
         subgroup_tests=subgroup_tests if len(subgroup_tests) else None,

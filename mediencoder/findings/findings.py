@@ -63,6 +63,9 @@ class Findings:
         decoding where those were searched.
     layers
         Each ordered layer's share of the indirect effect, with the columns of `effects`; None without layers.
+    conventional
+        The usual regressions' `indirect`, `direct` and `total`, by the difference of coefficients, with the columns of
+        `effects`. Rows such as `total:odds_ratio` and `total:hazard_ratio` are logistic and Cox regressions'.
     config
         The resolved config.
     about
