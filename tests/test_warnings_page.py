@@ -51,7 +51,8 @@ def rows(text):
 
 def codes_in(path):
     """The codes that a module gives to `Notice` or to a ledger's `warn`, as text or through its own constants."""
-    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    source = path.read_text(encoding="utf-8")
+    nodes = list(ast.walk(ast.parse(source))) if "Notice(" in source or ".warn(" in source else []
     named = {ast.unparse(node.targets[0]): node.value for node in nodes if isinstance(node, ast.Assign)}
     for call in (node for node in nodes if isinstance(node, ast.Call) and len(node.args) == 2):
         if re.fullmatch(r"Notice|(?!warnings\.).*\.warn", ast.unparse(call.func)):

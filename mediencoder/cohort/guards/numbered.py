@@ -70,14 +70,12 @@ def _jumps(values: np.ndarray, target: np.ndarray, tests: int) -> bool:
     return bool(between > 0.02 * (target @ target) and chance < 1e-3 / tests)
 
 
-def _digits(values: np.ndarray) -> int:
-    """How many digits a column's numbers have, if all have as many and they aren't round like prices; or else 0."""
+def _digits(values: np.ndarray) -> tuple[int, int]:
+    """The digits of a column's least and greatest number; or zeros, if most are round like prices."""
     distinct = np.unique(values[~np.isnan(values)])
     if not len(distinct) or distinct[0] < 1 or (distinct[-1] < 2**53 and (distinct % 10 == 0).mean() > 0.7):
-        return 0
-    shortest, longest = (len(f"{value:.0f}") for value in (distinct[0], distinct[-1]))
-    # The barcodes of one maker's chips grew by two digits over the years.
-    return shortest if longest == shortest or shortest >= 10 else 0
+        return 0, 0
+    return len(f"{distinct[0]:.0f}"), len(f"{distinct[-1]:.0f}")
 
 
 def _long_numbers(piece: Piece, role: str) -> Iterator[Column]:
@@ -98,8 +96,15 @@ def _levels(column: Column) -> np.ndarray:
 
 def _are_long_labels(column: Column) -> bool:
     """Whether numbers too long to agree by chance recur, each in a batch of rows."""
-    sizes = _levels(column)
-    return _digits(values_of(column)) >= LONG and len(sizes) > 2 and np.median(sizes) >= 2
+    sizes, (shortest, longest) = _levels(column), _digits(values_of(column))
+    # Labels are of one length, unless they are so long that no amount is.
+    long = shortest >= LONG if shortest == longest else shortest >= LONG + 3
+    return long and (len(sizes) > 2 or _lost_digits(column)) and bool(np.median(sizes) >= 2)
+
+
+def _lost_digits(column: Column) -> bool:
+    """Whether single precision, in which a large table is held, may have rounded several labels into one."""
+    return column.table.values.dtype == np.float32 and bool(np.nanmax(values_of(column)) > 2**24)
 
 
 def _sign_of_codes(column: Column, targets: dict[str, np.ndarray], tests: int) -> str:
@@ -107,7 +112,7 @@ def _sign_of_codes(column: Column, targets: dict[str, np.ndarray], tests: int) -
     values = values_of(column)
     if not _are_whole(values):
         return ""
-    count, digits = len(np.unique(values[~np.isnan(values)])), _digits(values)
+    count, digits = len(np.unique(values[~np.isnan(values)])), _digits(values)[0]
     if digits >= LONG and _are_long_labels(column):
         return f"they have {digits} digits and recur, as the ids of chips or plates do"
     if not 2 < count <= len(values) / 3:
@@ -128,7 +133,7 @@ def categories_as_numbers(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
     # Ranks keep a heavy tail from passing for a jump.
     targets = {"treatment": ranked(exposure), "outcome": ranked(cohort.outcome)}
     for column in numbers:
-        if (sign := _sign_of_codes(column, targets, 2 * len(numbers))) and _is_in_use(column, cohort):
+        if (sign := _sign_of_codes(column, targets, 2 * len(numbers))) and (_is_in_use(column, cohort) or _lost_digits(column)):
             key = column.name if column.table.named else column.index
             yield Notice(
                 "numeric_categories",

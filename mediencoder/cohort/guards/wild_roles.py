@@ -14,6 +14,7 @@ from mediencoder.errors import Notice
 
 _IN_ROLE = "write its role as `{{column: {name}, missing_values: [{codes}]}}`; in Python, make it NaN"
 _IN_FILE = "empty those cells, or set `missing_values: [{codes}]` beside its file; in Python, make it NaN"
+_CORRECT = "correct them, or remove those rows. If they are real, see whether the conclusion holds without them"
 _REMOVE = "correct it, or remove those rows"
 
 
@@ -44,4 +45,4 @@ def wild_roles(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
             if (wild := Wild(column, found.rows, values)).repeats:
                 yield codes_notice([wild], cure.format(name=column.name, codes=wild.codes[0]), cohort.ids)
             else:
-                yield cells_notice([wild], "correct them, or remove those rows", cohort.ids)
+                yield cells_notice([wild], _CORRECT, cohort.ids)

@@ -29,13 +29,14 @@ class Outliers:
 
     def flagrant(self, columns: int = 1) -> bool:
         """Whether they are beyond doubt, though so many columns were searched."""
-        plain = self.ratio >= 5 if self.light_tailed else self.ratio >= 15 and self.chance < 5e-3
-        return plain or self.chance * columns < 2e-4
+        plain = self.ratio >= 5 if self.light_tailed else self.ratio >= 7 and self.chance < 5e-3
+        # Past the last bound they outweigh the whole column, whether or not its tail could have produced them.
+        return plain or self.chance * columns < 2e-4 or self.ratio >= 10 * columns**0.5
 
     @property
     def suspect(self) -> bool:
         """Whether they would be a surprise in a column that was picked for another reason."""
-        return self.chance < 1e-3 or (self.light_tailed and self.ratio >= 3)
+        return self.chance < 1e-3 or self.ratio >= (3 if self.light_tailed else 8)
 
 
 def _chance(farthest: np.ndarray, k: int, tail: int, step: float) -> float:

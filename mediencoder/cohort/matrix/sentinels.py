@@ -14,7 +14,8 @@ _MOST_NEGATIVE_CODES = 9
 def is_usual(values: np.ndarray) -> np.ndarray:
     """A mask of the values that are among `SENTINELS`, in single precision."""
     with np.errstate(over="ignore"):
-        return np.isin(values.astype(np.float32), SENTINELS.astype(np.float32))
+        single, usual = values.astype(np.float32), SENTINELS.astype(np.float32)
+    return usual[np.searchsorted(usual, single).clip(max=len(usual) - 1)] == single
 
 
 def _mostly_fractions(distinct: np.ndarray) -> bool:

@@ -202,3 +202,8 @@ def test_a_patients_tumour_and_normal_samples_are_noticed(study, as_file, said, 
 def test_barcodes_are_read_in_a_column_that_isnt_the_id(study, as_file, said):
     barcodes = [f"TCGA-A7-A{i % 110:03}-{1 if i < 110 else 11:02}A" for i in range(120)]
     assert "'aliquot' show several samples of 10" in said(as_file(study.assign(aliquot=barcodes)), "repeated_rows")
+
+
+def test_labels_that_single_precision_merged_are_named(study, as_arrays, said):
+    covariates = study[["x"]].assign(v9=203_000_031_759 + study.g // 3).astype(np.float32)
+    assert "`categorical: [v9]`" in said(as_arrays(covariates=covariates), "numeric_categories")

@@ -40,7 +40,7 @@ def indirect(cohort):
     ("sizes", "column", "rows", "value"),
     [
         ({"q": 200}, "m0", [5], 300),
-        ({"q": 5000}, "m4321", [5], -40),
+        ({"q": 2000}, "m1321", [5], -40),
         ({"q": 200}, "m0", [5], 13),
         ({"n": 80}, "m3", [5], 25),
         ({}, "m0", [5], 1234),
@@ -71,6 +71,14 @@ def test_a_wild_cell_is_named_beside_a_wilder_one_and_a_code():
     table.loc[[1, 2, 3, 4, 5], "m0"] = [5e6, 80, -999, -999, -999]
     said = warnings(cohort_of(table))
     assert all(words in said for words in ("5000000 in data row 2", "80 in data row 3", "missing_values: [-999]"))
+
+
+def test_a_slip_that_erases_a_skewed_mediator_is_named():
+    table = people(q=200)
+    table["m0"] = np.exp(table.m0).round(2)
+    assert not cohort_of(table).notices
+    table.loc[5, "m0"] = 412
+    assert "'m0' has 412 in data row 6" in warnings(cohort_of(table))
 
 
 def test_many_slips_dont_pass_for_the_nature_of_a_block():
