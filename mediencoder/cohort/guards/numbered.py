@@ -133,7 +133,9 @@ def categories_as_numbers(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
     # Ranks keep a heavy tail from passing for a jump.
     targets = {"treatment": ranked(exposure), "outcome": ranked(cohort.outcome)}
     for column in numbers:
-        if (sign := _sign_of_codes(column, targets, 2 * len(numbers))) and (_is_in_use(column, cohort) or _lost_digits(column)):
+        if (sign := _sign_of_codes(column, targets, 2 * len(numbers))) and (
+            _is_in_use(column, cohort) or _lost_digits(column)
+        ):
             key = column.name if column.table.named else column.index
             yield Notice(
                 "numeric_categories",

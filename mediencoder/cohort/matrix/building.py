@@ -11,11 +11,12 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix import terms
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.cohort.matrix.cleaning import Cleaned, clean
+from mediencoder.cohort.matrix.cleaning import Cleaned
 from mediencoder.cohort.matrix.gaps import telling_gaps
 from mediencoder.cohort.matrix.panel import SLAB_CELLS, Panel, SideBySide, mapped_file, slabs
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
 from mediencoder.cohort.matrix.preprocessing import recorded
+from mediencoder.cohort.matrix.remembered import clean_once
 from mediencoder.cohort.matrix.scale import scale_notice
 from mediencoder.cohort.matrix.tally import tally
 from mediencoder.cohort.matrix.wild import wild_cells
@@ -187,7 +188,7 @@ def build_matrices(
 ) -> Matrices:
     """Clean, check and impute the pieces of each block. The pieces of a layer must be neighbours."""
     n = len(known.arms)
-    parts = {role: [clean(piece, role, missing, ledger) for piece in listed] for role, listed in pieces.items()}
+    parts = {role: [clean_once(piece, role, missing, ledger) for piece in listed] for role, listed in pieces.items()}
     layers = _layer_spans(parts["mediators"], ledger)
     for role in parts:
         ledger.notices += filter(None, (scale_notice(part, role, known.exposure) for part in parts[role]))

@@ -113,7 +113,7 @@ def _with_transform(piece: Piece, whole: Coded, ledger: Ledger) -> tuple[Panel, 
         values = panel.detected(slab)
         digest.update(np.ascontiguousarray(values).data)
         ends[:, slab] = np.fmin.reduce(values), np.fmax.reduce(values)
-        _refuse_infinite(piece, whole, slab.start, np.isinf(ends[:, slab]).any(axis=0))
+        _refuse_infinite(piece, whole, slab.start, np.isinf(ends[0, slab]) | np.isinf(ends[1, slab]))
         room = transform.room(values, lambda j, start=slab.start: whole.where(start + j), piece.row_name)  # type: ignore[misc]
         if name in ("logit", "clr"):
             least, on_edge = float(room.min(initial=least, where=room > 0)), on_edge + int((room == 0).sum())

@@ -30,8 +30,8 @@ class Outliers:
     def flagrant(self, columns: int = 1) -> bool:
         """Whether they are beyond doubt, though so many columns were searched."""
         plain = self.ratio >= 5 if self.light_tailed else self.ratio >= 7 and self.chance < 5e-3
-        # Past the last bound they outweigh the whole column, whether or not its tail could have produced them.
-        return plain or self.chance * columns < 2e-4 or self.ratio >= 10 * columns**0.5
+        # Cells that outweigh a whole column need less proof.
+        return plain or self.chance * columns < 2e-4 or (self.ratio >= 10 * columns**0.5 and self.chance < 0.02)
 
     @property
     def suspect(self) -> bool:
@@ -72,7 +72,7 @@ def outliers(values: np.ndarray) -> Outliers | None:
     if not (ratios >= LEAST_RATIO).any():
         return None
     step = float(np.quantile(np.diff(np.unique(ordered)), 0.5, method="lower"))
-    chances = {int(k): _chance(farthest, k, tail, step) for k in np.flatnonzero(ratios >= LEAST_RATIO) + 1}
+    chances = {k: _chance(farthest, k, tail, step) for k in (np.flatnonzero(ratios >= LEAST_RATIO) + 1).tolist()}
     spread = (ordered[3 * n // 4] - ordered[n // 4]) / (2 * ndtri(0.75))
     light = {k: bool(farthest[k] <= 1.25 * spread * ndtri(1 - 0.5 / n)) for k in chances}
     # A wilder cell must not hide a wild one, so the gap nearest the bulk counts if it is a surprise too.
