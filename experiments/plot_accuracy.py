@@ -1,38 +1,47 @@
-"""The README's picture of the accuracy study.
+"""The README's picture: coverage and gross misses by n, from the journal of `benchmark_random.py`.
 
-python experiments/plot_accuracy.py experiments/results/accuracy/table.csv docs/images/accuracy.png
+python experiments/plot_accuracy.py experiments/results/random_all/journal.csv docs/images/accuracy.png
 """
 
 import sys
+from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from random_tables import GROSS, POOLED, figures, in_common, read_journal
 
-STYLES = {"default": {"color": "#0072B2", "marker": "o"}, "pca_ridge": {"color": "#E69F00", "marker": "s"}}
+STYLES = {
+    "default": {"label": "MediEncoder", "color": "#0072B2", "marker": "o"},
+    "conventional": {"label": "Conventional regressions", "color": "#E69F00", "marker": "s"},
+}
 
 
-def main() -> None:
-    table = pd.read_csv(sys.argv[1], keep_default_na=False, na_values=[""]).query("effect == 'indirect'")
-    table["cell"] = table["design"] + ", n = " + table["n"].astype(str)
-    figure = Figure(figsize=(8.5, 6), layout="constrained")
-    error, coverage = figure.subplots(1, 2, sharey=True)
-    for method, style in STYLES.items():
-        rows = table[table["method"] == method]
-        error.scatter(rows["rmse_ratio"], rows["cell"], label=method, zorder=3, alpha=0.85, **style)
-        coverage.scatter(rows["coverage"], rows["cell"], zorder=3, alpha=0.85, **style)
-    error.set(xscale="log", xlabel="RMSE over the oracle's")
-    error.set_xticks([1, 2, 4, 8], ["1", "2", "4", "8"])
-    error.minorticks_off()
-    error.invert_yaxis()
-    figure.legend(frameon=False, loc="outside lower center", ncols=2)
-    coverage.set(xlabel="Coverage of the 95% interval", xlim=(-0.03, 1.03))
-    for axes, goal in ((error, 1), (coverage, 0.95)):
-        axes.axvline(goal, color="grey", linewidth=1)
-        axes.grid(axis="y", color="0.92")
+def picture(journal: pd.DataFrame) -> Figure:
+    methods = [method for method in STYLES if (journal["method"] == method).any()]
+    rows = in_common(journal[journal["effect"].isin(POOLED)], methods)
+    figure = Figure(figsize=(8.5, 3.8), layout="constrained")
+    coverage, gross = figure.subplots(1, 2, sharex=True)
+    for number, method in enumerate(methods):
+        table = pd.DataFrame({n: figures(own) for n, own in rows[rows["method"] == method].groupby("n")}).T
+        n = table.index * 1.04**number  # so that the bars don't overlap
+        coverage.errorbar(n, table["coverage"], table["coverage_mcse"], capsize=2, clip_on=False, **STYLES[method])
+        gross.plot(n, table["gross"], clip_on=False, **STYLES[method] | {"label": None})
+    coverage.axhline(0.95, color="grey", linewidth=1, linestyle="--", zorder=0)
+    coverage.set(title="95% intervals that cover (± Monte Carlo error)", ylim=(0, 1))
+    gross.set(title=f"Estimates over {GROSS} standard errors off", ylim=(0, None))
+    sizes = sorted(rows["n"].unique())
+    for axes in (coverage, gross):
+        axes.set(xscale="log", xlabel="Subjects")
+        axes.set_xticks(sizes, [f"{n:,}" for n in sizes])
+        axes.minorticks_off()
+        axes.title.set_fontsize(10)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle("The indirect effect in simulation")
-    figure.savefig(sys.argv[2], dpi=110)
+    figure.legend(frameon=False, loc="outside lower center", ncols=2)
+    figure.suptitle(f"Indirect and direct effects in {rows['seed'].nunique()} random studies")
+    return figure
 
 
 if __name__ == "__main__":
-    main()
+    picture(read_journal(Path(sys.argv[1]))).savefig(sys.argv[2], dpi=110)
