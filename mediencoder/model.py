@@ -74,6 +74,10 @@ class MediEncoder:
         imputations: Any = None,
         groups: Any = None,
         labels: Any = None,
+        entry: Any = None,
+        origin: float | None = None,
+        subsample: str | None = None,
+        strata: Any = None,
     ) -> Result:
         """Fit one data set. pandas inputs are aligned by index, and NumPy inputs by position.
 
@@ -124,6 +128,17 @@ class MediEncoder:
             a Series of each column's group. The columns of a NumPy array are named by position.
         labels
             Readable names for the report, as a mapping or a Series from column name to text.
+        entry
+            For delayed entry or age as the time scale: when each subject's follow-up began, on the scale of `time`,
+            shape (n,). For start–stop rows, each row's start; the index or `clusters` then names its subject.
+        origin
+            The time or age from which risks are counted, among those who are free of any event then; by default 0.
+        subsample
+            `"case_cohort"` or `"nested_case_control"`, where the rows are a whole cohort and the mediators are NaN for
+            those who weren't assayed.
+        strata
+            With `subsample`: what controls were matched on, or the subcohort was drawn within. It is a vector, a
+            frame, or names of covariates.
 
         Raises
         ------
@@ -155,5 +170,9 @@ class MediEncoder:
                 imputations=imputations,
                 groups=groups,
                 labels=labels,
+                entry=entry,
+                origin=origin,
+                subsample=subsample,
+                strata=strata,
             )
             return as_result(analyse(cohort, self._settings))

@@ -63,7 +63,7 @@ def aligned(given: dict[str, Any], tables: dict[str, Table]) -> tuple[np.ndarray
             raise InputError(
                 f"{name} has {counted(len(table), 'row')} and {first} has {n:,}. Each needs one row a subject.{turned}"
             )
-    if ids is not None and ("" in ids or (len(set(ids)) < n and "imputations" not in tables)):
+    if ids is not None and ("" in ids or (len(set(ids)) < n and not {"imputations", "entry"} & tables.keys())):
         # Stacked frames repeat their row numbers. All indexes are then equal, so position pairs them rightly.
         grouped = any(name.startswith(("clusters", "matched", "imputations")) for name in tables)
         if not grouped and not pd.api.types.is_integer_dtype(indexes[first]):
@@ -74,7 +74,7 @@ def aligned(given: dict[str, Any], tables: dict[str, Table]) -> tuple[np.ndarray
 
 def check_roles(tables: dict[str, Table], rows: dict[str, np.ndarray]) -> None:
     """Refuse a column that was passed in two roles under one name."""
-    roles = ("treatment", "outcome", "time", "competing", "mediators", "layer", "covariates", "exact")
+    roles = ("treatment", "outcome", "time", "entry", "competing", "mediators", "layer", "covariates", "exact")
     keys = [key for role in roles for key in tables if key.split()[0] == role and tables[key].named]
     for one, other in itertools.combinations(keys, 2):
         if (one, other) == ("covariates", "exact") or one.split()[0] == other.split()[0]:

@@ -19,6 +19,7 @@ from mediencoder.cohort.measurements.sifting import sifted
 from mediencoder.cohort.roles.assigned import Roles, columns_of
 from mediencoder.cohort.roles.column import Column
 from mediencoder.cohort.roles.layering import in_layers
+from mediencoder.cohort.roles.subsampling import SUBSAMPLES
 from mediencoder.config.data import Grouping, Outcome, Treatment
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
@@ -51,6 +52,16 @@ def _blocks_of_mediators(mediators: Any, layers: Any) -> dict[str, Any]:
     return {f"layer {name}": block for name, block in layers.items()}
 
 
+def _for_everyone(block: Any, treatment: Any) -> Any:
+    """A frame of the assayed subjects alone, with a row of NaN for every other subject."""
+    if not (isinstance(block, pd.DataFrame | pd.Series) and isinstance(treatment, pd.DataFrame | pd.Series)):
+        return block
+    # Row numbers from 0 say nothing of who was assayed.
+    named = block.index.is_unique and not block.index.equals(pd.RangeIndex(len(block)))
+    fewer = len(block) < len(treatment) and block.index.isin(treatment.index).all()
+    return block.reindex(treatment.index) if named and fewer else block
+
+
 def _treatment_rule(reference: Any, dose: Any, shift: Any) -> Treatment:
     if not isinstance(dose, bool | np.bool_ | None):
         raise InputError("dose must be True or False. Pass the doses themselves as treatment.")
@@ -66,11 +77,14 @@ def _treatment_rule(reference: Any, dose: Any, shift: Any) -> Treatment:
     )
 
 
-def _outcome_rule(time: Any, horizon: Any, competing: Any) -> Outcome:
-    if time is None and (horizon is not None or competing is not None):
-        raise InputError(f"{'competing' if horizon is None else 'horizon'} needs time, each subject's follow-up.")
+def _outcome_rule(time: Any, horizon: Any, competing: Any, entry: Any, origin: Any) -> Outcome:
+    for name, value in {"horizon": horizon, "competing": competing, "entry": entry, "origin": origin}.items():
+        if time is None and value is not None:
+            raise InputError(f"{name} needs time, each subject's follow-up.")
     horizon = _number(horizon, "horizon", "be a positive number, in the units of time", low=0)
-    return Outcome(column="outcome", time=None if time is None else "time", horizon=horizon)
+    origin = None if isinstance(origin, Real) and origin == 0 else origin
+    origin = _number(origin, "origin", "lie between 0 and the horizon, on the scale of time", 0, horizon or math.inf)
+    return Outcome(column="outcome", time=None if time is None else "time", horizon=horizon, origin=origin)
 
 
 def _pieces(given: Arguments, blocks: list[str], exact: list[str], ledger: Ledger) -> dict[str, list[Piece]]:
@@ -119,27 +133,41 @@ def cohort_from_arrays(
     imputations: Any = None,
     groups: Any = None,
     labels: Any = None,
+    entry: Any = None,
+    origin: float | None = None,
+    subsample: str | None = None,
+    strata: Any = None,
 ) -> Cohort:
     """Check and clean data in memory. The arguments are those of `MediEncoder.fit`, and `missing`.
 
     pandas inputs are aligned by index. Nothing passed in is changed, and a memory map is never copied whole.
     """
     prevalence = _number(prevalence, "prevalence", "lie between 0 and 1", 0, 1)
-    treatment_rule, outcome_rule = _treatment_rule(reference, dose, shift), _outcome_rule(time, horizon, competing)
+    treatment_rule = _treatment_rule(reference, dose, shift)
+    outcome_rule = _outcome_rule(time, horizon, competing, entry, origin)
+    if subsample is not None and not (isinstance(subsample, str) and subsample in SUBSAMPLES):
+        raise InputError(
+            'subsample must be "case_cohort" or "nested_case_control". Who was assayed is read from the mediators, '
+            "which are NaN for the others."
+        )
     blocks = _blocks_of_mediators(mediators, layers)
+    if subsample:
+        blocks = {key: _for_everyone(block, treatment) for key, block in blocks.items()}
     required = {"treatment": treatment, "outcome": outcome, **blocks}
     if absent := [name for name, values in required.items() if values is None]:
         raise InputError(f"{absent[0]} is None. Pass a treatment, an outcome, and mediators or layers.")
     tables = {name: as_table(values, name) for name, values in required.items()}
     n = len(tables["treatment"])
     optional = {"covariates": covariates, **spread("clusters", clusters), "weights": weights}
-    by_name: dict[str, list[str]] = {"exact": [], "subgroups": []}
-    for key, value in (("exact", exact), ("subgroups", subgroups)):
+    by_name: dict[str, list[str]] = {"exact": [], "subgroups": [], "strata": []}
+    for key, value in (("exact", exact), ("subgroups", subgroups), ("strata", strata)):
         if _is_names(value, n):
             by_name[key] = [value] if isinstance(value, str) else list(value)
         else:
-            optional |= spread(key, value) if key == "subgroups" and isinstance(value, Mapping) else {key: value}
-    optional |= {"time": time, "competing": competing, "imputations": imputations, **spread("matched", matched)}
+            several = key == "strata" or (key == "subgroups" and isinstance(value, Mapping))
+            optional |= spread(key, value) if several else {key: value}
+    optional |= {"time": time, "entry": entry, "competing": competing, "imputations": imputations}
+    optional |= spread("matched", matched)
     tables |= {name: as_table(values, name) for name, values in optional.items() if values is not None}
     if not n or not all(tables[key].names for key in blocks):
         each = " in each layer" if layers else ""
@@ -156,12 +184,15 @@ def cohort_from_arrays(
         pieces=_pieces(given, list(blocks), by_name["exact"], ledger),
         has_ids=ids is not None,
         time=given.optional("time"),
+        entry=given.optional("entry"),
         competing=given.optional("competing"),
         clusters=given.columns("clusters"),
         matched=given.columns("matched"),
         imputations=given.optional("imputations"),
         weights=given.optional("weights"),
         prevalence=prevalence,
+        subsample=subsample,
+        strata=[*(given.covariate(name, "strata") for name in by_name["strata"]), *given.columns("strata")],
         subgroups=_subgroups(given, by_name["subgroups"]),
         categorical_outcome=isinstance(kind, pd.CategoricalDtype) and not kind.ordered,
         groups=read_groups(groups),

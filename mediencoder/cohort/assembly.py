@@ -19,8 +19,11 @@ from mediencoder.cohort.roles.column import ABSENT
 from mediencoder.cohort.roles.combinations import check_combination
 from mediencoder.cohort.roles.dosage import is_dose
 from mediencoder.cohort.roles.scales import with_cuts
+from mediencoder.cohort.roles.start_stop import join_rows
 from mediencoder.cohort.selection import Selected, select
+from mediencoder.cohort.survivors import with_survivor_weights
 from mediencoder.config.missing import Missing
+from mediencoder.errors import InputError
 
 
 def _features(inputs: Roles, missing: Missing) -> list[str]:
@@ -36,6 +39,7 @@ def _features(inputs: Roles, missing: Missing) -> list[str]:
         "clusters": inputs.clusters,
         "weights": inputs.weights,
         "prevalence": inputs.prevalence,
+        "subsample": inputs.subsample,
         "subgroups": inputs.subgroups,
         "exact": inputs.pieces["exact"],
         # A case–control sample in which no outcome is missing has nothing to weight for.
@@ -73,6 +77,7 @@ def _with_design(inputs: Roles, chosen: Selected, ledger: Ledger) -> Cohort:
         levels=tuple(chosen.levels),
         clusters=matched if clusters is None else clusters,
         weights=weights,
+        subsample=chosen.subsample,
         subgroups=subgroups,
         dose=chosen.dose,
         follow_up=chosen.follow_up,
@@ -123,6 +128,12 @@ def assemble(inputs: Roles, missing: Missing, ledger: Ledger) -> Cohort:
     A stack of imputations is cleaned as one table and then cut, so that every copy has the same columns.
     """
     check_combination(_features(inputs, missing))
+    if inputs.strata and not inputs.subsample:
+        raise InputError(
+            "`strata` says how a `subsample` was drawn. Set that too; or, for a survey's strata, list the column under "
+            "`clusters`, before that of its units."
+        )
+    inputs = join_rows(inputs, ledger)
     chosen = select(inputs, missing, ledger)
     subgroups = [(column, with_cuts(column, rule, chosen.rows.ravel())) for column, rule in inputs.subgroups]
     inputs = replace(inputs, treatment=(inputs.treatment[0], chosen.rule), subgroups=subgroups)
@@ -164,6 +175,6 @@ def assemble(inputs: Roles, missing: Missing, ledger: Ledger) -> Cohort:
     notices = [*ledger.notices, *suspicions(first, inputs.on(chosen.rows[0]))]
     cohort = built.completed(replace(cohort, notices=tuple(dict.fromkeys(notices))))
     if copies == 1:
-        return cohort
+        return with_survivor_weights(cohort)
     completed = tuple(cohort.take(rows) for rows in np.arange(copies * n).reshape(copies, n))
-    return replace(completed[0], imputations=completed)
+    return with_survivor_weights(replace(completed[0], imputations=completed))

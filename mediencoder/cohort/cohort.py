@@ -1,11 +1,12 @@
 """One data set, checked and ready to analyse."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mediencoder.cohort.matrix.block import Block
+from mediencoder.cohort.two_phase import Subsample
 from mediencoder.errors import Notice
 
 CENSORED, EVENT, COMPETING = 0, 1, 2
@@ -29,6 +30,32 @@ class FollowUp:
     status: np.ndarray
     """`CENSORED`, `EVENT` or `COMPETING`, at `time`."""
     horizon: float
+    entry: np.ndarray | None = None
+    """When each came under observation, on the scale of `time`; None if nobody did so after the origin."""
+    origin: float = 0.0
+    """The time from which risks are counted."""
+    survivor_weights: np.ndarray | None = None
+    """With delayed entry, the factor 1/S(entry) in the cohort's weights. A fit by risk sets has no need of it."""
+
+    @property
+    def starts(self) -> np.ndarray:
+        """A subject is at risk at t if `starts` < t ≤ `time`. It is −∞ for those who are followed from the origin."""
+        if self.entry is None:
+            return np.full(len(self.time), -np.inf)
+        return np.where(self.entry > self.origin, self.entry, -np.inf)
+
+    def take(self, rows: np.ndarray) -> "FollowUp":
+        entry, factor = (None if each is None else each[rows] for each in (self.entry, self.survivor_weights))
+        return replace(self, time=self.time[rows], status=self.status[rows], entry=entry, survivor_weights=factor)
+
+
+class WeightModel(NamedTuple):
+    """How the error of the coefficients that weights were fitted with reaches them. Both are (n, coefficients)."""
+
+    gradient: np.ndarray
+    """Of each subject's log weight."""
+    influence: np.ndarray
+    """Each subject's part in the coefficients' error."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +78,11 @@ class Cohort:
     clusters: np.ndarray | None = None
     """Cluster numbers 0, 1, ..."""
     weights: np.ndarray | None = None
-    """Positive sampling weights with mean 1."""
+    """Positive sampling weights with mean 1. They include those of a `subsample` and of delayed entry."""
+    subsample: Subsample | None = None
+    """How the subjects were drawn from a cohort whose other members weren't assayed."""
+    entry_model: WeightModel | None = None
+    """That of the weights for delayed entry."""
     subgroups: dict[str, np.ndarray] = field(default_factory=dict)
     """Per baseline covariate, each subject's subgroup as text."""
     dose: Dose | None = None
@@ -121,8 +152,9 @@ class Cohort:
             weights=None if self.weights is None else self.weights[rows] / self.weights[rows].mean(),
             subgroups={name: labels[rows] for name, labels in self.subgroups.items()},
             dose=self.dose and replace(self.dose, values=self.dose.values[rows]),
-            follow_up=self.follow_up
-            and replace(self.follow_up, time=self.follow_up.time[rows], status=self.follow_up.status[rows]),
+            follow_up=self.follow_up and self.follow_up.take(rows),
+            subsample=self.subsample and self.subsample.take(rows),
+            entry_model=self.entry_model and WeightModel(*(part[rows] for part in self.entry_model)),
             layers={name: block.take(rows) for name, block in self.layers.items()},
             matched=_renumbered(self.matched, rows),
             imputations=tuple(copy.take(rows) for copy in self.imputations),

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mediencoder.cohort.cohort import Cohort
+
 
 def cluster_sums(values: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
     """Rows of `values` added up within each cluster, in the order of the cluster numbers."""
@@ -9,6 +11,22 @@ def cluster_sums(values: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
         return values
     order = np.argsort(clusters, kind="stable")
     return np.add.reduceat(values[order], np.flatnonzero(np.diff(clusters[order], prepend=-1)), axis=0)
+
+
+def weighting_covariance(values: np.ndarray, cohort: Cohort) -> np.ndarray:
+    """What the covariance of the weighted column means of `values` gains, or loses, as the weights were estimated.
+
+    Weights for delayed entry add the error of their model. Those of a subsample remove what the whole cohort tells,
+    which is left in where there are clusters.
+    """
+    share = cohort.row_weights[:, None] / cohort.row_weights.sum()
+    parts = fixed = share * (values - share.T @ values)
+    if cohort.weights is not None and cohort.entry_model:
+        parts = parts + cohort.entry_model.influence @ (cohort.entry_model.gradient.T @ parts)
+    if cohort.weights is not None and cohort.subsample and cohort.clusters is None:
+        parts = cohort.subsample.influence(parts)
+    parts, fixed = (cluster_sums(each, cohort.clusters) for each in (parts, fixed))
+    return parts.T @ parts - fixed.T @ fixed
 
 
 def effective_clusters(weights: np.ndarray, clusters: np.ndarray) -> float:

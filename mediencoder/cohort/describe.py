@@ -41,6 +41,7 @@ def _treatment(cohort: Cohort) -> dict[str, str]:
 
 def _follow_up(follow_up: FollowUp) -> dict[str, str]:
     time, status, horizon = follow_up.time, follow_up.status, follow_up.horizon
+    late = follow_up.starts[follow_up.starts > follow_up.origin]
     ends = {
         "events by then": (status == EVENT) & (time <= horizon),
         "competing events by then": (status == COMPETING) & (time <= horizon),
@@ -49,6 +50,8 @@ def _follow_up(follow_up: FollowUp) -> dict[str, str]:
     ends["free of any event then"] = ~np.any(list(ends.values()), axis=0)
     return {
         "follow-up": f"median {np.median(time):.4g}, from {time.min():.4g} to {time.max():.4g}",
+        **({"origin": f"{follow_up.origin:g}"} if follow_up.origin else {}),
+        **({"entered late": f"{len(late):,}, up to {late.max():.4g}"} if len(late) else {}),
         "horizon": f"{horizon:g}",
         **{name: f"{rows.sum():,} of {len(rows):,}" for name, rows in ends.items() if rows.any()},
     }
@@ -74,6 +77,12 @@ def _design(cohort: Cohort) -> dict[str, str]:
     if cohort.matched is not None:
         sizes = np.bincount(cohort.matched)
         entries["matched sets"] = f"{len(sizes):,} whose treatment varies, of {sizes.min():,} to {sizes.max():,} rows"
+    if drawn := cohort.counts.get("subsample"):
+        entries[drawn["design"].replace("_", " ")] = (
+            f"{drawn['assayed']:,} of {drawn['cohort']:,} assayed, with {drawn['cases_assayed']:,} of "
+            f"{drawn['cases']:,} cases"
+            + (f"; about {drawn['controls_per_case']:.1f} controls a case" if "controls_per_case" in drawn else "")
+        )
     if cohort.imputations:
         origin = "stacked in the data" if "stacked_imputations" in cohort.counts else "drawn here"
         entries["imputations"] = f"{len(cohort.imputations)}, {origin}, and pooled by Rubin's rules"

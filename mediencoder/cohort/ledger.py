@@ -1,6 +1,7 @@
 """The record of everything that was done to the data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,7 @@ class Ledger:
     notices: list[Notice] = field(default_factory=list)
     flow: list[tuple[str, int]] = field(default_factory=list)
     counts: dict[str, Any] = field(default_factory=dict)
+    _on_trial: bool = False
 
     @classmethod
     def opened(cls, ids: np.ndarray) -> "Ledger":
@@ -42,9 +44,18 @@ class Ledger:
         self.kept &= ~mask
         if not self.kept.any():
             raise InputError(f"No row is left after dropping {counted(len(dropped), 'row')} {reason}.{advice}")
+        if self._on_trial:
+            return
         self.count("rows_dropped", reason, len(dropped))
         self.flow.append((f"After dropping rows {reason}", int(self.kept.sum())))
         self.warn("rows_dropped", f"Dropped {counted(len(dropped), 'row')} {reason}: {some(sorted(dropped))}.{advice}")
+
+    @contextmanager
+    def keeping_rows(self) -> Iterator[None]:
+        """Rows that are dropped within this context come back at its end, and nothing is said of them."""
+        kept, self._on_trial = self.kept.copy(), True
+        yield
+        self.kept, self._on_trial = kept, False
 
     def keep_rows(self, mask: np.ndarray, step: str) -> None:
         """Keep only the rows in `mask`, as the user asked. It is a step of the flow, and no cause for a warning."""

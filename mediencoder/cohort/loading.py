@@ -1,6 +1,7 @@
 """From the `data` section of a config to a Cohort."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ def _check_roles(files: Files, inputs: Roles) -> None:
         "the treatment": [inputs.treatment[0]],
         "the outcome": [inputs.outcome[0]],
         "the time": [inputs.time],
+        "the entry": [inputs.entry],
         "the competing events": [inputs.competing],
         "the imputations": [inputs.imputations],
     }
@@ -52,8 +54,9 @@ def _check_roles(files: Files, inputs: Roles) -> None:
             if table is not other_table or role == other or {role, other} <= baseline or {role, other} in allowed:
                 continue
             if len(both := np.intersect1d(columns, other_columns)):
+                timed = " Risk sets already compare subjects at the same time or age." * (other == "the entry")
                 raise InputError(
-                    f"{table.where(both[0])} has two roles: {other} and {role}. Keep one; "
+                    f"{table.where(both[0])} has two roles: {other} and {role}.{timed} Keep one; "
                     "a pattern or a file can leave a column out with `exclude`."
                 )
 
@@ -97,7 +100,7 @@ def _filter(files: Files, data: Data) -> np.ndarray:
     for name, condition in (data.where or {}).items():
         roles = (role for role in (data.treatment, data.outcome) if role.column == name)
         apply_filter(files.column(name, "where", next((role.source for role in roles), None)), condition, files.ledger)
-    if data.where and files.ids is not None and not data.imputations:
+    if data.where and files.ids is not None and not (data.imputations or data.outcome.entry):
         check_unique(files.ids[files.ledger.kept], files.table.source)
     return np.flatnonzero(files.ledger.kept)
 
@@ -108,14 +111,17 @@ def _load(data: Data, missing: Missing, base: Path, shelf: Shelf | None) -> Coho
     data = data.absolute(base)
     groups, labels = read_groups(data.groups), read_labels(data.labels)
     table = shelf.table(data.table, data.label_columns) if shelf else None
-    files = Files(data, table, shelf.joined if shelf else read_joined, unique_ids=not data.where)
+    files = Files(
+        data, table, shelf.joined if shelf else read_joined, unique_ids=not (data.where or data.outcome.entry)
+    )
     treatment = _role(files, data.treatment, "treatment")
     outcome = _role(files, data.outcome, "outcome")
     passed = _filter(files, data)
     time = _beside_outcome(files, outcome, data.outcome.time, "time") if data.outcome.time else None
     competing = _competing_flags(files, outcome, data.outcome)
     covariates, exact = split_covariates(files, data)
-    mediators = _mediators(files, data)
+    with files.ledger.keeping_rows() if data.subsample else nullcontext():
+        mediators = _mediators(files, data)
     tables = [treatment.table, outcome.table, *(piece.table for piece in covariates + exact + mediators)]
     for name in data.categorical:
         if all(table.find(name) is None for table in tables):
@@ -131,12 +137,15 @@ def _load(data: Data, missing: Missing, base: Path, shelf: Shelf | None) -> Coho
         pieces={"covariates": covariates, "exact": exact, "mediators": mediators},
         has_ids=files.ids is not None,
         time=time,
+        entry=_beside_outcome(files, outcome, data.outcome.entry, "entry") if data.outcome.entry else None,
         competing=competing,
         clusters=_columns(files, data.clusters, "clusters"),
         matched=_columns(files, data.matched, "matched"),
         imputations=files.column(data.imputations, "imputations") if data.imputations else None,
         weights=files.column(data.weights, "weights") if data.weights else None,
         prevalence=data.prevalence,
+        subsample=data.subsample,
+        strata=_columns(files, data.strata, "strata"),
         subgroups=[(files.column(group.column, "subgroups"), group) for group in data.subgroups],
         categorical_outcome=outcome.index in map(outcome.table.find, data.categorical),
         expand=data.expand,

@@ -1,6 +1,6 @@
 """Choosing the rows to analyse, and reading their treatment and outcome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,11 +15,15 @@ from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.cohort.roles.coding import UNLISTED
 from mediencoder.cohort.roles.column import Column
 from mediencoder.cohort.roles.design import read_weights
+from mediencoder.cohort.roles.entry import check_risk_sets, keep_inside, read_entries
 from mediencoder.cohort.roles.follow_up import followed, read_times
 from mediencoder.cohort.roles.matched_sets import keep_informative
-from mediencoder.cohort.roles.outcome import check_spread, read_outcome
+from mediencoder.cohort.roles.outcome import Response, check_spread, read_outcome
+from mediencoder.cohort.roles.outcome_sampling import check_losses
 from mediencoder.cohort.roles.scales import shift_of, transformed, with_cuts
+from mediencoder.cohort.roles.subsampling import WholeCohort, assayed, read_subsample
 from mediencoder.cohort.roles.treatment import check_arms, read_arms
+from mediencoder.cohort.two_phase import Subsample
 from mediencoder.config.data import Treatment
 from mediencoder.config.missing import Missing
 from mediencoder.errors import InputError
@@ -42,6 +46,7 @@ class Selected:
     follow_up: FollowUp | None
     rule: Treatment
     """The treatment's, with quantiles replaced by their values."""
+    subsample: Subsample | None
 
 
 def _drop_or_refuse(absent: np.ndarray, column: Column, reason: str, missing: Missing, ledger: Ledger) -> None:
@@ -94,6 +99,61 @@ def _note_unknown_outcomes(outcome: np.ndarray, ledger: Ledger) -> None:
         )
 
 
+def _read_follow_up(inputs: Roles, read: Response, missing: Missing, ledger: Ledger) -> FollowUp:
+    """Every row's follow-up as it was given, after dropping those that lack a part of it."""
+    assert inputs.time
+    time, status = read_times(inputs, read, ledger)
+    ledger.count("values_missing", "time", (np.isnan(time) & ledger.kept).sum())
+    _drop_or_refuse(np.isnan(time), inputs.time, "without a time", missing, ledger)
+    _drop_or_refuse(
+        np.isnan(status), inputs.competing or inputs.outcome[0], "without a competing flag", missing, ledger
+    )
+    entry = None
+    if inputs.entry:
+        entry = read_entries(inputs.entry, time, inputs.time, ledger)
+        _drop_or_refuse(np.isnan(entry), inputs.entry, "without an entry", missing, ledger)
+    return FollowUp(time, status, inputs.outcome[1].horizon or np.inf, entry)
+
+
+def _events(follow_up: FollowUp) -> np.ndarray:
+    return ((follow_up.status == EVENT) & (follow_up.time <= follow_up.horizon)).astype(float)
+
+
+def _members(
+    rows: np.ndarray, exposure: np.ndarray, levels: list[str] | None, outcome: np.ndarray, times: FollowUp | None
+) -> WholeCohort:
+    """What is known of those rows without their mediators."""
+    own = exposure[rows, None]
+    regressors = own - own.mean() if levels is None else 1.0 * (own == np.arange(1, len(levels)))
+    follow_up = times and times.take(rows)
+    return WholeCohort(rows, regressors, _events(follow_up) if follow_up else outcome[rows], follow_up)
+
+
+def _keep_measured(inputs: Roles, missing: Missing, ledger: Ledger) -> None:
+    """Drop the rows whose blocks can't be used."""
+    if inputs.subsample:
+        if not (ledger.kept & (measured := assayed(inputs.pieces["mediators"]))).any():
+            raise InputError("No subject has mediators in every file and layer. Check that their ids match.")
+        ledger.keep_rows(measured, "Assayed, and weighted to stand for the rest")
+    drop_empty_samples(inputs.pieces["mediators"], missing, ledger)
+    if missing.method != "impute":
+        _complete_rows(inputs.pieces, missing, ledger)
+
+
+def _checked_follow_up(inputs: Roles, given: FollowUp, groups: dict[str, np.ndarray], ledger: Ledger) -> FollowUp:
+    """The follow-up of the rows used, if the risk from origin to horizon can be known in each of `groups`."""
+    assert inputs.time
+    rule, origin = inputs.outcome[1], inputs.outcome[1].origin or 0.0
+    follow_up = replace(followed(given.time, given.status, rule.horizon, groups, inputs.time), origin=origin)
+    late = 0 if given.entry is None else int((given.entry > origin).sum())
+    if inputs.entry and given.entry is not None and late:
+        follow_up = replace(follow_up, entry=given.entry.clip(origin))
+        check_risk_sets(follow_up, groups, inputs.entry, ledger)
+    if late or origin:
+        ledger.counts["entry"] = {"origin": origin, "late": late, "time": inputs.time.name}
+    return follow_up
+
+
 def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
     """Drop the rows that can't be used, and refuse a treatment or an outcome that the rest can't compare."""
     (treatment, treatment_rule), (response, outcome_rule) = inputs.treatment, inputs.outcome
@@ -111,18 +171,23 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
     _drop_or_refuse(np.isnan(exposure), treatment, "without a treatment", missing, ledger)
     if missing.outcome == "drop":
         _drop_or_refuse(np.isnan(outcome), response, "without an outcome", missing, ledger)
-    if inputs.time:
-        time, status = read_times(inputs, read, ledger)
-        ledger.count("values_missing", "time", (np.isnan(time) & ledger.kept).sum())
-        _drop_or_refuse(np.isnan(time), inputs.time, "without a time", missing, ledger)
-        _drop_or_refuse(np.isnan(status), inputs.competing or response, "without a competing flag", missing, ledger)
+    times = _read_follow_up(inputs, read, missing, ledger) if inputs.time else None
     weights = read_weights(inputs.weights, ledger) if inputs.weights else None
-    drop_empty_samples(inputs.pieces["mediators"], missing, ledger)
-    if missing.method != "impute":
-        _complete_rows(inputs.pieces, missing, ledger)
+
+    population = _remaining(None, inputs.has_ids, ledger)[0]
+    _keep_measured(inputs, missing, ledger)
+    subsample = None
+    if inputs.subsample:  # cases before the origin drew controls too, so they are dropped only afterwards
+        subsample = read_subsample(inputs, _members(population, exposure, levels, outcome, times), ledger)
+        weights = subsample and subsample.inverse_chances
+    else:
+        check_losses(inputs, exposure, outcome, weights, missing, ledger)
+    if times and inputs.time:
+        inside = keep_inside(times, outcome_rule, inputs.time, ledger)
+        population = population[inside[population]]
     if isinstance(treatment_rule.cuts, str):
         ledger.counts["cuts"] = treatment_rule.cuts
-        treatment_rule = with_cuts(treatment, treatment_rule, ledger.kept)
+        treatment_rule = with_cuts(treatment, treatment_rule, population if subsample else ledger.kept)
         exposure, levels = _exposure(treatment, treatment_rule, ledger)
     if inputs.matched:
         keep_informative(inputs.matched, _remaining(stacked, inputs.has_ids, ledger), exposure, outcome, ledger)
@@ -131,16 +196,17 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
     used, dose, follow_up = rows.ravel(), None, None
     arms, outcome = exposure[used], outcome[used]
     if levels is None:
-        dose = Dose(exposure[used], shift_of(treatment, treatment_rule.shift, exposure[used], ledger))
+        shift = shift_of(treatment, treatment_rule.shift, exposure[population if subsample else used], ledger)
+        dose = Dose(exposure[used], shift)
         arms, levels = dosage.halves(dose, treatment)
         dosage.check_shift(dose, treatment, ledger)
     for copy in zip(arms.reshape(rows.shape), outcome.reshape(rows.shape), strict=True):
         check_arms(copy[0], levels, copy[1], treatment)
-    if inputs.time:
+    if times:
         groups = {"the study": arms >= 0} if dose else {f"the arm {name!r}": arms == i for i, name in enumerate(levels)}
-        follow_up = followed(time[used], status[used], outcome_rule.horizon, groups, inputs.time)
-        outcome = ((follow_up.status == EVENT) & (follow_up.time <= follow_up.horizon)).astype(float)
+        follow_up = _checked_follow_up(inputs, times.take(used), groups, ledger)
+        outcome = _events(follow_up)
     check_spread(outcome, response, "outcome")
     _note_unknown_outcomes(outcome[: rows.shape[1]], ledger)
-    weights = None if weights is None else weights[used]
-    return Selected(rows, arms.astype(np.int64), levels, outcome, weights, dose, follow_up, treatment_rule)
+    weights, subsample = None if weights is None else weights[used], subsample and subsample.take(used)
+    return Selected(rows, arms.astype(np.int64), levels, outcome, weights, dose, follow_up, treatment_rule, subsample)

@@ -1,6 +1,6 @@
 """Every simulation design, by name. A new design is a class in `mediencoder.simulation` and a line here."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 
@@ -26,6 +26,12 @@ class Entry:
     """Whether every covariate is a confounder, and so takes a dimension of the population."""
     dose: bool = False
     follow_up: bool = False
+    recruitment: str | None = None
+    """With follow-up: `delayed_entry`, or the `subsample` that is assayed. n then counts the whole population."""
+    censored: float = 0.35
+    """With follow-up: the chance of being lost before the horizon."""
+    event_rate: float | None = None
+    """Its own default, where the usual one doesn't suit it."""
 
 
 def _columns(n: int, q: int, count: int, step: float, slope: float, exposed: float = 0.5) -> Entry:
@@ -37,6 +43,10 @@ def _scenario(name: str, shape: tuple[int, int, int], acting: int, **traits: boo
     traits = {"all_confound": True} | traits
     outcome = {"outcome": "binary", "fixed_outcome": True} if traits.get("follow_up") else {}
     return Entry(f"scenarios:{name}", shape, form="paths", acting=acting, **traits, **outcome)  # type: ignore[arg-type]
+
+
+def _recruited(design: str, n: int, **rates: Any) -> Entry:
+    return replace(_scenario("ActingColumns", (n, 6, 200), 5, follow_up=True), recruitment=design, **rates)
 
 
 _PUBLISHED = Entry("published:Published", (800, 800, 200))
@@ -69,6 +79,9 @@ CATALOGUE = {
     "hima2": _scenario("Hima", (400, 2, 1000), 7, dose=True, all_confound=False),
     "survival": _scenario("ActingColumns", (1000, 6, 500), 5, follow_up=True),
     "dose_survival": _scenario("ActingColumns", (1000, 6, 500), 5, dose=True, follow_up=True),
+    "delayed_entry": _recruited("delayed_entry", 1500),
+    "case_cohort": _recruited("case_cohort", 5000, event_rate=0.07),
+    "nested_case_control": _recruited("nested_case_control", 5000, event_rate=0.07, censored=0.15),
     "layers": _scenario("Layers", (600, 6, 600), 12),
     "dose_layers": _scenario("Layers", (600, 6, 600), 12, dose=True),
     "matched": _scenario("Twins", (600, 6, 300), 5),

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from mediencoder.config.annotations import AnnotationFile, ColumnLabels, Groups
 from mediencoder.config.base import Section
@@ -172,13 +172,21 @@ class Outcome(Located, Transformed):
     """For survival: the column of times to the event or to the end of follow-up. `column` then says which it was."""
     horizon: PositiveFloat | None = None
     """The time by which risks are compared, in the units of `time`."""
+    entry: Name | None = None
+    """For delayed entry or age as the time scale: the column of times at which follow-up began, on the scale of
+    `time`. For start–stop rows, the column of starts."""
+    origin: NonNegativeFloat | None = None
+    """The time or age from which risks are counted, among those who are free of any event then; by default 0."""
     competing: Names = ()
     """The levels that mark a competing event, such as death from another cause; or a 0/1 column that does."""
 
     @model_validator(mode="after")
     def _survival_has_times(self) -> Self:
-        if self.time is None and (self.horizon or self.competing):
-            raise ValueError(f"{'horizon' if self.horizon else 'competing'} needs time, each subject's follow-up")
+        for key in ("horizon", "competing", "entry", "origin") if self.time is None else ():
+            if getattr(self, key) not in (None, ()):
+                raise ValueError(f"{key} needs time, each subject's follow-up")
+        if self.origin and self.horizon and self.horizon <= self.origin:
+            raise ValueError("horizon must come after origin; both are points on the scale of time, such as ages")
         return self
 
     @model_validator(mode="after")
@@ -238,6 +246,11 @@ class Data(Section):
     """The column of sampling weights."""
     prevalence: Annotated[float, Field(gt=0, lt=1)] | None = None
     """For a case–control sample, the outcome's prevalence in the population."""
+    subsample: Literal["case_cohort", "nested_case_control"] | None = None
+    """Only some of the table's cohort have mediators: in a `case_cohort` study the cases and a random subcohort, and in
+    a `nested_case_control` study the cases and controls drawn from those at risk at each case's time."""
+    strata: Labels = None
+    """With `subsample`: the columns that controls were matched on, or within which the subcohort was drawn."""
     subgroups: Annotated[tuple[Grouping, ...], BeforeValidator(as_listed)] = ()
     """Baseline columns by which effects are also reported."""
     groups: Groups | None = None
@@ -261,7 +274,7 @@ class Data(Section):
         """The columns whose cells must be kept as they were written."""
         single = self.id, self.treatment.column, self.outcome.column, self.outcome.time, self.weights, self.imputations
         several = *as_listed(self.clusters), *as_listed(self.matched), *self.categorical, *(self.where or ())
-        return [*filter(None, single), *several]
+        return [*filter(None, (*single, self.outcome.entry)), *several, *as_listed(self.strata)]
 
     def absolute(self, base: Path) -> "Data":
         """The same section with every path made absolute, relative ones being taken from `base`."""

@@ -65,9 +65,14 @@ def file_of(part: Any) -> Path | None:
 
 
 def load_config(path: Path, overrides: Mapping[str, Any]) -> RunConfig:
-    """The config in `path` with `overrides` laid over it, and with paths that hold from any working directory."""
+    """The config in `path` with `overrides` laid over it."""
+    return config_from(merged(read_yaml(path), overrides), path)
+
+
+def config_from(values: Mapping[str, Any], path: Path) -> RunConfig:
+    """The `values` of the config file at `path`, with paths that hold from any working directory."""
     base = path.absolute().parent
-    config = parse(RunConfig, with_recipe(with_files_from(base, merged(read_yaml(path), overrides))), str(path))
+    config = parse(RunConfig, with_recipe(with_files_from(base, dict(values))), str(path))
     resolved: dict[str, Any] = {"output": config.output or f"runs/{path.stem}"}
     if config.data:
         resolved["data"] = config.data.absolute(base)

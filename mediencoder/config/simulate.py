@@ -33,7 +33,8 @@ class Simulate(Section):
     outcome: Literal["continuous", "binary", "count"] | None = None
     """Kind of outcome; by default binary in `ratio`, `case_control` and with survival, and else continuous."""
     event_rate: Annotated[float, Field(ge=0.005, le=0.995)] = 0.3
-    """Share of the population with the event, for a binary outcome; with follow-up, by the horizon."""
+    """Share of the population with the event, for a binary outcome; with follow-up, by the horizon. In `case_cohort`
+    and `nested_case_control` it is 0.07 by default."""
     missing: Annotated[float, Field(ge=0, le=0.4)] = 0.0
     """Share of covariate and mediator values that go missing at random."""
     mechanism: NonNegativeInt | None = None
@@ -51,6 +52,12 @@ class Simulate(Section):
     @classmethod
     def _null_is_a_name(cls, value: Any) -> Any:
         return "null" if value is None else value
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_event_rate(cls, values: Any) -> Any:
+        entry = CATALOGUE.get(str(values.get("design"))) if isinstance(values, dict) else None
+        return {"event_rate": entry.event_rate} | values if entry and entry.event_rate else values
 
     @model_validator(mode="after")
     def _fits_the_design(self) -> "Simulate":
@@ -79,7 +86,7 @@ class Simulate(Section):
             ("config", entry.form == "real", "planted and qmdiab"),
             ("treated", entry.form == "law" and self.design != "arms", "two-arm designs such as clusters"),
             ("shift", entry.dose, "the designs with a simulated dose"),
-            ("competing", entry.follow_up, "survival and dose_survival"),
+            ("competing", entry.follow_up, "survival, dose_survival and the other designs with follow-up"),
         ):
             if getattr(self, key) is not None and not applies:
                 raise ValueError(f"design: {self.design} takes no {key}, which is for {owners}; remove it")

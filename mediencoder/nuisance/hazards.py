@@ -27,33 +27,48 @@ class Hazard:
 
 
 def fit_hazard(
-    terms: Sequence[Term], strata: np.ndarray, reached: np.ndarray, ended: np.ndarray, weights: np.ndarray, periods: int
+    terms: Sequence[Term],
+    strata: np.ndarray,
+    reached: np.ndarray,
+    ended: np.ndarray,
+    weights: np.ndarray,
+    periods: int,
+    missed: np.ndarray | None = None,
 ) -> Hazard:
     """Cox's model with Breslow's baseline, which is a Poisson regression given that baseline.
 
     Parameters
     ----------
     reached
-        How many periods each subject was at risk in.
+        How many periods had passed when each subject stopped being at risk.
     ended
         Whether the last of them had this kind of ending.
+    missed
+        With delayed entry, how many of them had passed before the subject was at risk.
     """
     shape = strata.max() + 1, periods + 1
 
-    def totals(values: np.ndarray) -> np.ndarray:
-        return np.bincount(strata * shape[1] + reached, weights * values, shape[0] * shape[1]).reshape(shape)[:, 1:]
+    def totals(values: np.ndarray, at: np.ndarray = reached) -> np.ndarray:
+        return np.bincount(strata * shape[1] + at, weights * values, shape[0] * shape[1]).reshape(shape)[:, 1:]
 
     def baseline(link: np.ndarray) -> np.ndarray:
-        return totals(1.0 * ended) / totals(np.exp(link))[:, ::-1].cumsum(1)[:, ::-1].clip(1e-12)
+        leaving = totals(np.exp(link)) - (0 if missed is None else totals(np.exp(link), missed))
+        return totals(1.0 * ended) / leaving[:, ::-1].cumsum(1)[:, ::-1].clip(1e-12)
+
+    def exposed(link: np.ndarray) -> np.ndarray:
+        cumulative = np.pad(baseline(link).cumsum(1), ((0, 0), (1, 0)))
+        return cumulative[strata, reached] - (0 if missed is None else cumulative[strata, missed])
 
     link = np.zeros(len(strata))
     if terms and ended.any():
+        # The endings tell as much as Kish's effective number of them, however many subjects they stand for.
+        weights = weights * weights[ended].sum() / np.square(weights[ended]).sum()
         features = np.hstack([term.values for term in terms])
         groups = np.repeat(np.arange(1, len(terms) + 1), [term.values.shape[1] for term in terms])
         slopes = np.zeros(len(groups))
         for _ in range(NEWTON_STEPS):
             link = (features @ slopes).clip(-LINK_LIMIT, LINK_LIMIT)
-            expected = weights * np.exp(link) * np.pad(baseline(link).cumsum(1), ((0, 0), (1, 0)))[strata, reached]
+            expected = weights * np.exp(link) * exposed(link)
             features -= expected @ features / expected.sum()
             scaled, surprise = features * np.sqrt(expected)[:, None], weights * ended - expected
             gram = scaled.T @ scaled

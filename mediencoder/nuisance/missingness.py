@@ -25,10 +25,18 @@ class MissingnessModels:
     question: Question
     terms: Sequence[Term] = ()
 
-    def hazards(self, reached: np.ndarray, ended: np.ndarray, periods: int) -> Callable[[slice], np.ndarray]:
+    def hazards(
+        self,
+        reached: np.ndarray,
+        ended: np.ndarray,
+        periods: int,
+        missed: np.ndarray | None = None,
+        pooled: bool = False,
+    ) -> Callable[[slice], np.ndarray]:
         cohort, terms = self.cohort, [term for term in self.terms if term.linear or term.name == SLOW]
         terms += terms_of(("treatment", cohort.exposure)) if terms else []
-        return fit_hazard(terms, cohort.treatment, reached, ended, cohort.row_weights, periods).of
+        strata = np.zeros_like(cohort.treatment) if pooled else cohort.treatment
+        return fit_hazard(terms, strata, reached, ended, cohort.row_weights, periods, missed).of
 
     def dropout(self) -> tuple[np.ndarray, np.ndarray] | None:
         if not self.terms:

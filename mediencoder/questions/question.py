@@ -49,10 +49,18 @@ class Outcomes:
 class Missingness(Protocol):
     """The nuisance functions that stand in for outcomes that were not seen. Stage 2 fits them."""
 
-    def hazards(self, reached: np.ndarray, ended: np.ndarray, periods: int) -> Callable[[slice], np.ndarray]:
+    def hazards(
+        self,
+        reached: np.ndarray,
+        ended: np.ndarray,
+        periods: int,
+        missed: np.ndarray | None = None,
+        pooled: bool = False,
+    ) -> Callable[[slice], np.ndarray]:
         """For any subjects, the chance of one kind of ending in each period, having reached it: (subjects, periods).
 
-        `reached` is how many periods each was at risk in, and `ended` whether the last had this kind of ending.
+        Each was at risk in the periods after the first `missed`, up to `reached`, and `ended` says whether the last had
+        this kind of ending. Each arm has a baseline hazard of its own, unless they are `pooled`.
         """
 
     def dropout(self) -> tuple[np.ndarray, np.ndarray] | None:

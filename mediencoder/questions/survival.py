@@ -13,21 +13,14 @@ from dataclasses import replace
 import numpy as np
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort, FollowUp
-from mediencoder.config.constants import LEAST_CHANCE, PERIODS
+from mediencoder.config.constants import LEAST_CHANCE
+from mediencoder.questions.delayed_entry import Transform, truncated
+from mediencoder.questions.periods import Periods, periods_of
 from mediencoder.questions.question import Missingness, Outcomes, Question
 from mediencoder.questions.rows import ROWS_AT_ONCE
 
 POINTS = 20
 """The horizons at which the risks are traced."""
-
-
-def period_ends(follow_up: FollowUp) -> np.ndarray:
-    """Every time at which someone's follow-up ended before the horizon, or quantiles of too many, and the horizon."""
-    times = follow_up.time[follow_up.time < follow_up.horizon]
-    ends = np.unique(times)
-    if len(ends) > PERIODS:
-        ends = np.unique(np.quantile(times, np.arange(1, PERIODS + 1) / PERIODS, method="higher"))
-    return np.append(ends, follow_up.horizon)
 
 
 def transform(
@@ -50,20 +43,23 @@ def transform(
     return seen + incidence * surprise.cumsum(1) - (incidence * surprise).cumsum(1), weight, followed[:, -1]
 
 
+def _censored(periods: Periods, models: Missingness) -> Transform:
+    hazards = [models.hazards(*periods.at_risk(kind), len(periods.ends)) for kind in (EVENT, COMPETING, CENSORED)]
+    return lambda rows: transform(periods.last[rows], periods.status[rows], *(of(rows) for of in hazards))
+
+
 def _outcomes(cohort: Cohort, follow_up: FollowUp, models: Missingness) -> Outcomes:
-    time, horizon, ends = follow_up.time, follow_up.horizon, period_ends(follow_up)
-    period = np.searchsorted(ends, time.clip(max=horizon))
-    status = np.where((time > horizon) | ((time == horizon) & (follow_up.status == CENSORED)), -1, follow_up.status)
-    reached = {EVENT: period + 1, COMPETING: period + 1, CENSORED: period + (status <= CENSORED)}
-    hazards = [models.hazards(at_risk, status == kind, len(ends)) for kind, at_risk in reached.items()]
-    points = np.unique(np.searchsorted(ends, np.linspace(0, horizon, POINTS + 1)[1:], side="right").clip(1) - 1)
+    time, origin, horizon, periods = follow_up.time, follow_up.origin, follow_up.horizon, periods_of(follow_up)
+    transformed = _censored(periods, models) if follow_up.entry is None else truncated(cohort, periods, models)
+    ends, traced = periods.ends, np.linspace(origin, horizon, POINTS + 1)[1:]
+    points = np.unique(np.searchsorted(ends, traced, side="right").clip(1) - 1)
     risks, lost_time, uncensored = np.empty((cohort.n, len(points))), np.empty(cohort.n), np.empty(cohort.n)
     for rows in (slice(start, start + ROWS_AT_ONCE) for start in range(0, cohort.n, ROWS_AT_ONCE)):
-        values, weight, uncensored[rows] = transform(period[rows], status[rows], *(of(rows) for of in hazards))
-        early = (status[rows] == EVENT) * weight * (ends[period[rows]] - time[rows])
+        values, weight, uncensored[rows] = transformed(rows)
+        early = (periods.status[rows] == EVENT) * weight * (ends[periods.last[rows]] - time[rows])
         risks[rows], lost_time[rows] = values[:, points], values[:, :-1] @ np.diff(ends) + early
     over_time = dict(zip(ends[points].tolist(), risks.T, strict=True))
-    return Outcomes(risks[:, -1].copy(), {"restricted_mean": horizon - lost_time}, over_time, uncensored)
+    return Outcomes(risks[:, -1].copy(), {"restricted_mean": horizon - origin - lost_time}, over_time, uncensored)
 
 
 def amend(question: Question, cohort: Cohort) -> Question:

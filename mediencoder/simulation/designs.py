@@ -20,13 +20,14 @@ from mediencoder.simulation.law import Link, Mechanism, WithShareTreated
 from mediencoder.simulation.linear import SEX
 from mediencoder.simulation.outcomes import with_outcome
 from mediencoder.simulation.paths import Change, Scenario
+from mediencoder.simulation.recruitment import recruited
 from mediencoder.simulation.sampling import draw_subjects, with_gaps
 from mediencoder.simulation.simulated import Simulated, active_names, blocks_of, fit_arguments
 from mediencoder.simulation.source import Source, read_source
 from mediencoder.simulation.truth import POPULATION, oracle_scores, population_points
 
 _SEXES = {"female": -1, "male": 1}
-_HORIZON, _CENSORED = 5.0, 0.35
+_HORIZON = 5.0
 
 
 def maker_of(spec: Simulate) -> Callable[..., Any]:
@@ -78,7 +79,7 @@ def simulate(spec: Simulate, seed: int, missing: Missing | None = None, source: 
         simulated = _from_scenario(spec, maker_of(spec)(mechanism_rng), rng)
     else:
         simulated = _from_law(spec, mechanism_of(spec, mechanism_rng), rng)
-    return _with_missing(simulated, spec.missing, missing or Missing(), rng) if spec.missing else simulated
+    return _as_read(simulated, spec, missing or Missing(), rng) if spec.missing or spec.entry.recruitment else simulated
 
 
 def _from_law(spec: Simulate, mechanism: Mechanism, rng: np.random.Generator) -> Simulated:
@@ -111,7 +112,13 @@ def _from_scenario(spec: Simulate, scenario: Scenario, rng: np.random.Generator)
     sample, measured = scenario.draw(spec.shape[0], rng)
     ending: Link | Study
     if spec.entry.follow_up:
-        ending = Study(_HORIZON, spec.event_rate, _CENSORED, spec.competing or 0.0)
+        ending = Study(
+            _HORIZON,
+            spec.event_rate,
+            spec.entry.censored,
+            spec.competing or 0.0,
+            spec.entry.recruitment == "delayed_entry",
+        )
     else:
         ending = Link.for_signal(spec.outcome_kind, paths.signal(population), spec.event_rate)
     change = Change(spec.entry.dose, spec.shift)
@@ -119,21 +126,34 @@ def _from_scenario(spec: Simulate, scenario: Scenario, rng: np.random.Generator)
     return replace(simulated, active=active_names(measured, simulated.cohort))
 
 
-def _with_missing(simulated: Simulated, share: float, missing: Missing, rng: np.random.Generator) -> Simulated:
-    """Remove values, and let the same code deal with them as deals with a user's."""
+def _with_gaps(cohort: Cohort, share: float, rng: np.random.Generator) -> Cohort:
+    def gapped(block: Block) -> Block:
+        return Block(with_gaps(block.columns(), share, cohort.treatment, cohort.outcome, rng), block.names)
+
+    cohort = replace(cohort, covariates=gapped(cohort.covariates)) if cohort.covariates.names else cohort
+    if cohort.layers:
+        return replace(cohort, layers={name: gapped(block) for name, block in cohort.layers.items()})
+    return replace(cohort, mediators=gapped(cohort.mediators))
+
+
+def _as_read(simulated: Simulated, spec: Simulate, missing: Missing, rng: np.random.Generator) -> Simulated:
+    """Remove values and subjects, and let the same code deal with that as deals with a user's data."""
     from mediencoder.cohort.arrays import cohort_from_arrays
 
-    cohort = simulated.cohort
+    cohort = _with_gaps(simulated.cohort, spec.missing, rng) if spec.missing else simulated.cohort
+    design = spec.entry.recruitment
+    given = recruited(cohort, design, rng) if design else fit_arguments(cohort)
 
-    def frame(block: Block) -> pd.DataFrame:
-        return pd.DataFrame(
-            with_gaps(block.columns(), share, cohort.treatment, cohort.outcome, rng), columns=block.names
-        )
+    def frame(values: np.ndarray, block: Block) -> pd.DataFrame:
+        return pd.DataFrame(values, columns=block.names)
 
-    arguments = fit_arguments(cohort) | {"covariates": frame(cohort.covariates) if cohort.covariates.names else None}
+    named: dict[str, Any] = {
+        "covariates": frame(given["covariates"], cohort.covariates) if cohort.covariates.names else None
+    }
     if cohort.layers:
-        arguments |= {"mediators": None, "layers": {name: frame(block) for name, block in cohort.layers.items()}}
+        named["layers"] = {name: frame(given["layers"][name], block) for name, block in cohort.layers.items()}
     else:
-        arguments["mediators"] = frame(cohort.mediators)
+        named["mediators"] = frame(given["mediators"], cohort.mediators)
     missing = missing if cohort.observed.all() else missing.model_copy(update={"outcome": "weight"})
-    return replace(simulated, cohort=cohort_from_arrays(**arguments, missing=missing))
+    read = cohort_from_arrays(**given | named, missing=missing)
+    return replace(simulated, cohort=read, given=given if design else None)

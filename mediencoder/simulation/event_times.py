@@ -22,6 +22,7 @@ class Study:
     event_rate: float
     censored: float
     competing: float
+    delayed_entry: bool = False
 
 
 class EventTimes:
@@ -45,18 +46,22 @@ class EventTimes:
         """The horizon less the mean time lost to the event before it. A competing event loses none."""
         return self.study.horizon * (1 - self._by(signal, _NODES) @ (_WEIGHTS * (1 + self.rival * (1 - _NODES))))
 
-    def draw(self, signal: np.ndarray, leaving: np.ndarray, rng: np.random.Generator) -> tuple[FollowUp, np.ndarray]:
+    def draw(
+        self, signal: np.ndarray, leaving: np.ndarray, rng: np.random.Generator, entry: np.ndarray | None = None
+    ) -> tuple[FollowUp, np.ndarray]:
         """What is seen, and the event's time without censoring, which is infinite after a competing event.
 
-        `leaving` is each subject's log rate of censoring, up to a constant.
+        `leaving` is each subject's log rate of censoring, up to a constant. It applies from any `entry`, in horizons.
         """
         n, study = len(signal), self.study
         event = np.exp(-_PACE * (signal - self.cut + _NOISE * rng.standard_normal(n)))
         level = brentq(lambda level: -np.expm1(-level * np.exp(leaving)).mean() - study.censored, 0, 1e6)
         times = np.empty((3, n))
         with np.errstate(divide="ignore"):
-            times[CENSORED] = np.minimum(rng.exponential(size=n) / (level * np.exp(leaving)), _STUDY_ENDS)
+            stay = rng.exponential(size=n) / (level * np.exp(leaving))
+            times[CENSORED] = np.minimum(stay if entry is None else entry + stay, _STUDY_ENDS)
             times[COMPETING] = rng.exponential(size=n) / self.rival
         times[EVENT] = event
         uncensored = np.where(event < times[COMPETING], study.horizon * event, np.inf)
-        return FollowUp(study.horizon * times.min(0), times.argmin(0), study.horizon), uncensored
+        entry = None if entry is None else study.horizon * entry
+        return FollowUp(study.horizon * times.min(0), times.argmin(0), study.horizon, entry), uncensored

@@ -10,6 +10,7 @@ from mediencoder.simulation.event_times import EventTimes, Study
 from mediencoder.simulation.factors import standardised
 from mediencoder.simulation.law import Link
 from mediencoder.simulation.paths import Change, Paths, People, least_squares_theta, true_theta
+from mediencoder.simulation.recruitment import entry_times
 from mediencoder.simulation.simulated import Answers, Simulated
 
 
@@ -37,7 +38,8 @@ def with_outcome(
         overall, *layers = answers(ending.mean, outcome)
     else:
         times = EventTimes(ending, paths.signal(population))
-        follow_up, uncensored = times.draw(signal, _leaving(paths, sample), rng)
+        entry = entry_times(sample, rng) if ending.delayed_entry else None
+        follow_up, uncensored = times.draw(signal, _leaving(paths, sample), rng, entry)
         outcome = ((follow_up.status == EVENT) & (follow_up.time <= ending.horizon)).astype(float)
         overall, *layers = answers(times.risk, (uncensored <= ending.horizon).astype(float))
         restricted_mean = answers(times.restricted_mean, np.minimum(uncensored, ending.horizon))[0]

@@ -33,6 +33,13 @@ class Simulated:
     layers: dict[str, Answers] = field(default_factory=dict)
     """For each layer, θ whose indirect effect is its share."""
     restricted_mean: Answers | None = None
+    given: dict[str, Any] | None = None
+    """The arguments that `cohort` was read from, where it has lost rows of them or gained weights."""
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments with which `MediEncoder.fit` would be handed this data set."""
+        return self.given or fit_arguments(self.cohort)
 
     @property
     def truth(self) -> dict[str, float]:
@@ -109,6 +116,8 @@ def fit_arguments(cohort: Cohort) -> dict[str, Any]:
             "outcome": (follow_up.status == EVENT).astype(int),
             "time": follow_up.time,
             "horizon": follow_up.horizon,
+            "entry": follow_up.entry,
+            "origin": follow_up.origin or None,
             "competing": competing if competing.any() else None,
         }
     return {name: value for name, value in arguments.items() if value is not None}

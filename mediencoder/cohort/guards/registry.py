@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from mediencoder.cohort.cohort import Cohort
-from mediencoder.cohort.guards import censoring, copies, cut_dose, numbered, repetition, wild_roles
+from mediencoder.cohort.guards import censoring, copies, cut_dose, entries, numbered, repetition, wild_roles
 from mediencoder.cohort.roles.assigned import Roles
+from mediencoder.cohort.roles.outcome_sampling import sampled_cases
 from mediencoder.errors import Notice
 
 GUARDS: list[Callable[[Cohort, Roles], Iterator[Notice]]] = [
@@ -18,6 +19,9 @@ GUARDS: list[Callable[[Cohort, Roles], Iterator[Notice]]] = [
     wild_roles.wild_roles,
     censoring.censored_time,
     censoring.event_without_time,
+    entries.late_entry,
+    entries.unlisted_deaths,
+    sampled_cases,
     cut_dose.hidden_dose,
 ]
 

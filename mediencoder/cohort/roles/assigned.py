@@ -23,6 +23,7 @@ class Roles:
     """Of the blocks `covariates`, `exact` and `mediators`. The pieces of a layer carry its name."""
     has_ids: bool
     time: Column | None = None
+    entry: Column | None = None
     competing: Column | None = None
     """Flags of competing events, where the outcome's own levels don't mark them."""
     clusters: list[Column] = field(default_factory=list)
@@ -31,6 +32,9 @@ class Roles:
     imputations: Column | None = None
     weights: Column | None = None
     prevalence: float | None = None
+    subsample: str | None = None
+    strata: list[Column] = field(default_factory=list)
+    """Together they name a stratum within which the subsample was drawn."""
     subgroups: list[tuple[Column, Grouping]] = field(default_factory=list)
     categorical_outcome: bool = False
     """Whether the user declared the outcome's numbers to be codes."""
@@ -48,6 +52,8 @@ class Roles:
             outcome=(self.outcome[0].on(subjects), self.outcome[1]),
             pieces={role: [piece.on(subjects) for piece in listed] for role, listed in self.pieces.items()},
             time=self.time and self.time.on(subjects),
+            entry=self.entry and self.entry.on(subjects),
+            strata=[column.on(subjects) for column in self.strata],
             competing=self.competing and self.competing.on(subjects),
             clusters=[column.on(subjects) for column in self.clusters],
             matched=[column.on(subjects) for column in self.matched],

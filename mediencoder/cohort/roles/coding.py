@@ -37,7 +37,7 @@ def pick(column: Column, codes: np.ndarray, levels: list[str], wanted: tuple[str
     return found
 
 
-def _account_for(column: Column, rest: list[str], listed: list[str], key: str, ledger: Ledger) -> None:
+def _account_for(column: Column, rest: list[str], listed: list[str], key: str, advice: str, ledger: Ledger) -> None:
     """Say which levels fell to the empty list `key`, unless there was just one; refuse codes for no answer."""
     if len(rest) < 2 and not any(is_no_answer(level, lost_too=False) for level in rest):
         return
@@ -52,18 +52,18 @@ def _account_for(column: Column, rest: list[str], listed: list[str], key: str, l
     close = [level for level in rest[:100] if column.is_text and nearest(level.casefold(), folded)]
     ledger.warn(
         "level_unlisted",
-        f"{column.where}: no list names {some(rest, MAX_LEVELS)}, which counted as `{key}`. To confirm that, or to "
-        f"leave some out, list the right ones under `{key}`."
+        f"{column.where}: no list names {some(rest, MAX_LEVELS)}, which counted as `{key}`. "
+        + (advice or f"To confirm that, or to leave some out, list the right ones under `{key}`.")
         + (f" Check {some(close)} for a misspelling of a listed level." if close else ""),
     )
 
 
 def two_lists(
-    column: Column, lists: dict[str, tuple[str, ...]], ledger: Ledger, apart: tuple[str, ...] = ()
+    column: Column, lists: dict[str, tuple[str, ...]], ledger: Ledger, apart: tuple[str, ...] = (), advice: str = ""
 ) -> tuple[np.ndarray, list[str]]:
     """0 for the levels of the first list, 1 for those of the second and 2 for those `apart`, which compete.
 
-    An empty one of the two lists takes all other levels.
+    An empty one of the two lists takes all other levels, with a warning that ends with any `advice`.
     """
     codes, levels = column.levels(ledger)
     named = {key: pick(column, codes, levels, wanted, key) for key, wanted in (lists | {"competing": apart}).items()}
@@ -73,7 +73,7 @@ def two_lists(
     zero, one, two = named.values()
     rest = [i for i in range(len(levels)) if i not in zero + one + two]
     for key in (key for key in lists if not named[key]):
-        _account_for(column, [levels[i] for i in rest], [levels[i] for i in zero + one + two], key, ledger)
+        _account_for(column, [levels[i] for i in rest], [levels[i] for i in zero + one + two], key, advice, ledger)
     sides = zero or rest, one or rest
     coded = np.select([codes == ABSENT, *(np.isin(codes, side) for side in (*sides, two))], [ABSENT, 0, 1, 2], UNLISTED)
     return coded, [", ".join(levels[i] for i in side) if len(side) <= 6 else "others" for side in sides]

@@ -15,6 +15,7 @@ FEATURES = {
     "clusters": "`clusters`",
     "weights": "`weights`",
     "prevalence": "`prevalence`",
+    "subsample": "`subsample`",
     "subgroups": "`subgroups`",
     "exact": "`exact`",
     "weighted_outcomes": "`missing: {outcome: weight}`",
@@ -25,7 +26,7 @@ REFUSED = {
     ("dose", "arms"): "a treatment is either an amount or a set of arms. Keep one.",
     ("survival", "prevalence"): (
         "a prevalence weights cases and controls, and a censored subject is known to be neither. For a case–cohort "
-        "sample, give its sampling `weights`."
+        "sample, give the whole cohort's table with `subsample`, or the sample's `weights`."
     ),
     ("survival", "weighted_outcomes"): (
         "censoring is how such an outcome goes missing, and it is already weighted for. Give each subject who was "
@@ -41,6 +42,16 @@ REFUSED = {
     ),
     ("weights", "prevalence"): "the prevalence itself gives the weights. Keep one.",
     ("prevalence", "weighted_outcomes"): "cases must be known. Remove that setting.",
+    ("subsample", "weights"): "the whole cohort's table itself gives the weights. Keep one.",
+    ("subsample", "prevalence"): "the whole cohort's table itself gives the share of cases. Keep one.",
+    ("subsample", "weighted_outcomes"): "cases must be known. Remove that setting.",
+    ("subsample", "matched"): (
+        "`matched` is for twins, siblings and crossovers, and the weights undo a matching of controls to cases. Remove "
+        "it, and list the columns that were matched on under `strata`."
+    ),
+    ("subsample", "stacked_imputations"): (
+        "mediators that weren't assayed are weighted for, and not imputed. Give the cohort once, with its gaps."
+    ),
 }
 """The pairs that have no meaning, each with the reason and the cure. Matched sets must also lie within clusters."""
 

@@ -15,6 +15,12 @@ from mediencoder.io.cells import spelled
 from mediencoder.wording.phrases import some
 
 _CODED_NAME = re.compile(r"(type|class|category|cause|group|diagnosis|code)$", re.IGNORECASE)
+_DEATH = re.compile(r"(?<![a-z])(die[ds]|dead|deaths?|deceased|expired|mortality|killed|compet[a-z]*)(?![a-z])", re.I)
+_DENIED = re.compile(r"(?<![a-z])(no|not|alive|living)\W+(die|dea|dec|compet)|alive|living", re.IGNORECASE)
+_ENDINGS = (
+    "List those after which the event can't happen, such as death from another cause, under `competing`, and those "
+    "that only ended observation under `no_event`."
+)
 
 
 @dataclass(frozen=True)
@@ -66,10 +72,34 @@ def _check_numbers(column: Column, values: np.ndarray, rule: Outcome, declared: 
         ledger.warn("outcome_codes", _ask_for_event(column, levels, fault, rule))
 
 
+def _check_endings(column: Column, sides: np.ndarray, rule: Outcome, ledger: Ledger) -> None:
+    """Warn where deaths count as censored, or where subjects are dropped for the way that their follow-up ended."""
+    codes, levels = column.levels()
+    censored, dropped = ([levels[i] for i in np.unique(codes[(sides == side) & ledger.kept])] for side in (0, UNLISTED))
+    deaths = [level for level in censored + dropped if _DEATH.search(level) and not _DENIED.search(level)]
+    if dropped and (rule.time or set(deaths) & set(dropped)):
+        cure = _ENDINGS if rule.time else "List deaths under `no_event`; with follow-up times, under `competing`."
+        ledger.warn(
+            "level_unlisted",
+            f"{column.where}: the subjects with {some(dropped, MAX_LEVELS)} were dropped, as no list names it. That "
+            f"selects on what happened after treatment, and biases every effect. {cure}",
+        )
+    if rule.time and (deaths := [level for level in deaths if level in censored]):
+        ledger.warn(
+            "level_unlisted",
+            f"{column.where}: {some(deaths)} counted as censored, as if those subjects could still have had the event, "
+            f"which overstates the risks. Set `competing: [{', '.join([*rule.competing, *deaths])}]`"
+            + (", and take it out of `no_event`." if rule.no_event else "."),
+        )
+
+
 def _as_levels(column: Column, rule: Outcome, ledger: Ledger) -> tuple[np.ndarray, list[str]] | None:
     """The outcome as 0 and 1 with their names, where a rule or its own words say which is which."""
     if rule.event:
-        return two_lists(column, {"no_event": rule.no_event, "event": rule.event}, ledger, rule.competing)
+        lists, advice = {"no_event": rule.no_event, "event": rule.event}, _ENDINGS if rule.time else ""
+        coded = two_lists(column, lists, ledger, rule.competing, advice)
+        _check_endings(column, coded[0], rule, ledger)
+        return coded
     if cut := cut_groups(column, rule):
         return cut
     if not column.is_text and column.index not in column.table.factors:
