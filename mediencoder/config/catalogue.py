@@ -14,8 +14,11 @@ class Entry:
     """The default n, p and q."""
     constants: dict[str, Any] = field(default_factory=dict)
     """Keyword arguments of the maker."""
-    form: Literal["law", "paths", "real"] = "law"
-    """The maker gives a `Mechanism`, a `Scenario`, or a data set drawn on the real data that `config` names."""
+    form: Literal["law", "paths", "real", "whole"] = "law"
+    """The maker gives a `Mechanism`, a `Scenario`, a data set drawn on the real data that `config` names, or a whole
+    study, which draws its own columns and outcome."""
+    sizes: tuple[int, ...] = ()
+    """For a whole study: the values of n from which it draws one."""
     outcome: str = "continuous"
     """The default kind."""
     fixed_outcome: bool = False
@@ -58,6 +61,7 @@ CATALOGUE = {
     "sparse": Entry("linear:SingleColumns", (800, 8, 1000), acting=5, all_confound=True),
     "diffuse": Entry("linear:SingleColumns", (800, 8, 1000), acting=50, all_confound=True),
     "sparse_confounding": Entry(_COHORT, (800, 1000, 200)),
+    "random": Entry("random_studies.study:RandomStudy", form="whole", sizes=(300, 600, 1500, 4000, 10_000)),
     "planted": Entry("planted:plant", form="real"),
     "ratio": Entry(_COHORT, outcome="binary"),
     **dict.fromkeys(("arms", "clusters", "weights", "dropout", "subgroups"), Entry(_COHORT)),
@@ -72,6 +76,14 @@ CATALOGUE = {
     "weak": _columns(400, 2000, count=10, step=0.25, slope=0.2),
     "moderate": _columns(300, 1000, count=5, step=0.35, slope=0.3),
     "faint": _columns(500, 10_000, count=20, step=0.2, slope=0.15),
+    "protein_panel": Entry("panels:ProteinPanel", (8000, 6, 92), all_confound=True),
+    "noisy_items": Entry("panels:NoisyItems", (3000, 80, 20), acting=3),
+    "expression": Entry("panels:Expression", (700, 6, 3000), all_confound=True),
+    "carriers": Entry("interactions:Carriers", (1500, 6, 200), acting=3, all_confound=True),
+    "opposite_arms": Entry("interactions:OppositeArms", (1000, 6, 500), acting=3, all_confound=True),
+    "heaped_dose": Entry(
+        "interactions:HeapedDose", (600, 6, 1500), form="paths", acting=4, all_confound=True, dose=True
+    ),
     "large_steps": _scenario("Hima", (400, 2, 1000), 7, all_confound=False),
     "qmdiab": Entry("real_exposure:simulate_outcome", form="real", fixed_outcome=True),
     "dose": _scenario("BentDose", (1000, 600, 400), 1, dose=True, all_confound=False),

@@ -47,6 +47,8 @@ class Simulate(Section):
     """For a dose: the change in everyone's dose whose effect is asked for, in place of the effect per unit."""
     competing: Annotated[float, Field(ge=0, le=0.9)] | None = None
     """For survival: the chance of a competing event by the horizon."""
+    ingredients: Literal["usual", "reserved", "all"] | None = None
+    """For `random`: what its studies are drawn from; by default `usual`. No default was tuned on `reserved`."""
 
     @field_validator("design", mode="before")
     @classmethod
@@ -67,6 +69,8 @@ class Simulate(Section):
             raise ValueError(f"{name} needs config (the file that names your data)")
         if real and (self.p or self.q):
             raise ValueError(f"{name} takes p and q from your data; remove them")
+        if entry.form == "whole" and (self.p or self.q or self.outcome):
+            raise ValueError(f"{name} draws p, q and the kind of outcome itself; remove them")
         if entry.fixed_outcome and self.outcome_kind != entry.outcome:
             raise ValueError(f"{name} needs a {entry.outcome} outcome; remove outcome")
         if "event_rate" in self.model_dump(exclude_defaults=True) and self.outcome_kind != "binary":
@@ -85,7 +89,8 @@ class Simulate(Section):
         for key, applies, owners in (
             ("config", entry.form == "real", "planted and qmdiab"),
             ("treated", entry.form == "law" and self.design != "arms", "two-arm designs such as clusters"),
-            ("shift", entry.dose, "the designs with a simulated dose"),
+            ("shift", entry.dose, "the designs whose exposure is always a simulated dose"),
+            ("ingredients", entry.form == "whole", "random"),
             ("competing", entry.follow_up, "survival, dose_survival and the other designs with follow-up"),
         ):
             if getattr(self, key) is not None and not applies:

@@ -75,6 +75,8 @@ def simulate(spec: Simulate, seed: int, missing: Missing | None = None, source: 
     check_size(spec)
     if spec.entry.form == "real":
         simulated = maker_of(spec)(source or read_source(spec), mechanism_rng, rng)
+    elif spec.entry.form == "whole":
+        simulated = maker_of(spec)(mechanism_rng).draw(rng)
     elif spec.entry.form == "paths":
         simulated = _from_scenario(spec, maker_of(spec)(mechanism_rng), rng)
     else:
