@@ -34,7 +34,8 @@ def as_arrays(study):
 
     def as_arrays(table=study, missing=None, **changes):
         given = {"covariates": table[["x"]], "treatment": "a", "outcome": "y", "mediators": table.filter(regex=r"^m\d")}
-        given = {key: table[value] if isinstance(value, str) else value for key, value in (given | changes).items()}
+        given |= changes
+        given |= {key: table[value] for key, value in given.items() if isinstance(value, str) and key != "subsample"}
         return cohort_from_arrays(missing=Missing.model_validate(missing or {}), **given)
 
     return as_arrays

@@ -119,7 +119,7 @@ def test_the_weights_restore_the_mediator_s_mean_and_their_error_is_counted():
 
 @pytest.mark.parametrize("deaths", [0, 0.02])
 def test_on_the_scale_of_age_the_risks_are_those_of_the_population_at_the_origin(deaths):
-    data = arguments(biobank(4000, deaths=deaths))
+    data = arguments(biobank(8000, deaths=deaths))
     result, names = fit(data), ["theta_00", "theta_10", "theta_11"]
     truth = [risk(a, b, deaths) for a, b in ((0, 0), (1, 0), (1, 1))]
     assert misses(result.effects.loc[names], truth).max() < 3

@@ -17,7 +17,7 @@ from mediencoder.simulation.law import Link
 from mediencoder.simulation.sampling import with_gaps
 from mediencoder.simulation.truth import population_points
 
-DESIGNS = [design for design, entry in CATALOGUE.items() if entry.form in ("law", "paths")]
+DESIGNS = [design for design, entry in CATALOGUE.items() if entry.form in ("law", "paths") and not entry.recruitment]
 VARIANTS = [
     *({"design": design} for design in DESIGNS if CATALOGUE[design].form == "law"),
     {"design": "clusters", "treated": 0.2},

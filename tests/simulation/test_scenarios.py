@@ -40,7 +40,9 @@ def test_regressions_on_the_visible_columns_find_the_truth(design):
     assert found == pytest.approx([truth["total"], truth["direct"]], abs=0.02 / exposure.std())
 
 
-@pytest.mark.parametrize("design", [name for name, entry in CATALOGUE.items() if entry.form == "paths"])
+@pytest.mark.parametrize(
+    "design", [name for name, entry in CATALOGUE.items() if entry.form == "paths" and not entry.recruitment]
+)
 def test_least_squares_on_what_acts_finds_every_effect(design):
     simulated, _ = large(design)
     truth, oracle = simulated.truth, simulated.oracle

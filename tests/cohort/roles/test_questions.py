@@ -213,6 +213,8 @@ def test_every_pair_is_read_or_refused_with_its_reason(study, as_arrays, pair):
     table = stack_of(study) if "stacked_imputations" in pair else study.assign(who=study.index, copy=1)
     gaps = {"own_imputations": "x", "weighted_outcomes": "d"}
     table = table.assign(**{gaps[name]: table[gaps[name]].mask(table.who % 9 == 0) for name in pair if name in gaps})
+    if "subsample" in pair:
+        table.loc[(table.d == 0) & (table.who % 5 == 0), ["m1", "m2", "m3", "m4"]] = np.nan
     arguments = {
         "arms": {"treatment": table.who % 3, "reference": 0},
         "dose": {"treatment": "amount", "dose": True},
@@ -224,6 +226,7 @@ def test_every_pair_is_read_or_refused_with_its_reason(study, as_arrays, pair):
         "clusters": {"clusters": table.g // 2},
         "weights": {"weights": 1 + table.who % 4},
         "prevalence": {"prevalence": 0.1},
+        "subsample": {"subsample": "case_cohort"},
         "subgroups": {"subgroups": table.who % 2},
         "exact": {"exact": np.sin(table.who)},
         "weighted_outcomes": {"missing": {"outcome": "weight"}},
