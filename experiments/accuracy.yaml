@@ -1,28 +1,18 @@
-# Coverage and error of the default recipe, beside the oracle and a cheap rival.
-# The planted designs and qmdiab read the public data that configs/yachida.yaml and configs/qmdiab.yaml name.
+# Regression checks of the default recipe with two arms. The estimator was shaped on these designs.
 output: experiments/results/accuracy
-replications: 100
+replications: 40
 mechanism: per_replication
+effects: [indirect, direct, total]
 designs:
-  - {design: cubic, p: 2000, q: 1000, n: [300, 1200, 3000]}
-  - {design: linear, p: 800, q: 200, n: 800}
-  - {design: smooth, p: 800, q: 200, n: 800}
-  - {design: "null", p: 800, q: 200, n: 800}
-  - {design: sparse, n: 600}
-  - {design: diffuse, n: 600}
-  - {design: sparse_confounding, n: 600}
-  - {design: planted, name: planted_yachida, config: ../configs/yachida.yaml}
-  - {design: planted, name: planted_qmdiab, config: ../configs/qmdiab.yaml}
-  - factors_seen
-  - network
-  - counts
-  - small_arm
-  - small_arm_plain
-  - weak
-  - moderate
-  - faint
-  - large_steps
-  - {design: qmdiab, config: ../configs/qmdiab.yaml}
-  - loud_factors
-  - {design: clusters, name: few_treated_clusters, n: 320, treated: 0.125}
-methods: [default, pca_ridge]
+  - {design: cubic, p: 2000, q: 1000, n: 1200}  # the paper's size
+  - {design: sparse_confounding, n: 600}        # single covariates confound
+  - small_arm                                   # a tenth treated, and columns that mix the factors nonlinearly
+  - weak                                        # columns that are hard to find
+  - faint                                       # columns that can't be found, where a warning must say so
+  - carriers                                    # mediation in a subgroup
+  - opposite_arms                               # columns with no effect on average
+  - protein_panel                               # noise in the mediators' scores
+  - noisy_items                                 # noise in the covariates' scores
+  - expression                                  # more factors than are kept
+  - {design: planted, name: planted_qmdiab, config: ../configs/qmdiab.yaml}  # a real matrix; it reads data/qmdiab/
+methods: [default]

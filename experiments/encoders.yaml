@@ -1,9 +1,10 @@
 # The shipped encoders beside the built-in perceptron and one that keeps nothing, each as the encoder of the mediators.
 output: experiments/results/encoders
-replications: 50
+replications: 40
 effects: [indirect, direct, total]
 note: >
-  One λ. The nuisances read the codes alone, without principal scores or single columns, so that the encoder matters.
+  One λ. The regressions read the codes alone, without principal scores, single columns or learners, so that the encoder
+  matters.
   mlp and gated read principal scores; attention and pathways read columns. Every column of this design loads on every
   factor, so the column groups and pathways are arbitrary: the study shows what such structure costs when it is not real.
 designs:
@@ -12,7 +13,7 @@ methods:
   - &mlp
     name: mlp
     representation: {lambdas: [[0.48, 0.48, 0.04]]}
-    nuisance: {scores: false}
+    nuisance: {scores: false, ensemble: 0, trees: false}
     columns: {enabled: false}
   - {<<: *mlp, name: zeros, mediator_encoder: zero_encoder.Zeros}
   - {<<: *mlp, name: gated, mediator_encoder: mediencoder.encoders.GatedResidual}

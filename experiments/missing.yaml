@@ -1,12 +1,11 @@
-# Coverage when 10% of covariate and mediator values are missing at random and are imputed.
+# Coverage when values are imputed, on the design that imputation harms most: fifty weak columns.
 output: experiments/results/missing
-replications: 50
+replications: 40
 mechanism: per_replication
-note: 10% of covariate and mediator values are missing at random, more often in treated subjects and at high outcomes. The oracle sees the complete data.
+effects: [indirect, direct, total]
+note: >
+  10% of covariate and mediator values are missing at random, more often in treated subjects and at high outcomes. The
+  oracle sees the complete data.
 designs:
-  - {design: cubic, p: 800, q: 200, n: 800, missing: 0.1, methods: [default]}
-  - {design: sparse, n: 600, missing: 0.1}
-  - {design: diffuse, n: 600, missing: 0.1, methods: [default]}
-methods:
-  - default
-  - {name: indicators, missing: {indicators: true}}
+  - {design: diffuse, n: 600, missing: 0.1}
+methods: [default]

@@ -1,5 +1,5 @@
 # The paper's histogram and Q–Q plot of √n · (estimate − truth) at full size.
-# Estimated cost: 30 core-hours (docs/studies.md says how). Give it a cluster with --scheduler.
+# It takes roughly 30 core-hours. Give it a cluster with --scheduler.
 output: experiments/results/paper_normality
 replications: 500
 mechanism: per_replication

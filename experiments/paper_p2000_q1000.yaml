@@ -1,5 +1,5 @@
 # The paper's table for p = 2000 and q = 1000 at full size, with its ablation.
-# Estimated cost: 400 core-hours (docs/studies.md says how). Give it a cluster with --scheduler.
+# It takes roughly 400 core-hours. Give it a cluster with --scheduler.
 output: experiments/results/paper_p2000_q1000
 replications: 500
 mechanism: per_replication

@@ -1,5 +1,5 @@
 # The paper's table for p = 2500 and q = 2500 at full size, with its ablation.
-# Estimated cost: 700 core-hours (docs/studies.md says how). Give it a cluster with --scheduler.
+# It takes roughly 700 core-hours. Give it a cluster with --scheduler.
 output: experiments/results/paper_p2500_q2500
 replications: 500
 mechanism: per_replication

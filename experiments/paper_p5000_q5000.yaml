@@ -1,5 +1,5 @@
 # The paper's table for p = 5000 and q = 5000 at full size, with its ablation.
-# Estimated cost: 1,300 core-hours (docs/studies.md says how). Give it a cluster with --scheduler.
+# It takes roughly 1,300 core-hours. Give it a cluster with --scheduler.
 output: experiments/results/paper_p5000_q5000
 replications: 500
 mechanism: per_replication

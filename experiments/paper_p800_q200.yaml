@@ -1,5 +1,5 @@
 # The paper's table for p = 800 and q = 200 at full size, with its ablation.
-# Estimated cost: 200 core-hours (docs/studies.md says how). Give it a cluster with --scheduler.
+# It takes roughly 200 core-hours. Give it a cluster with --scheduler.
 output: experiments/results/paper_p800_q200
 replications: 500
 mechanism: per_replication
