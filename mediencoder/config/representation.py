@@ -44,8 +44,12 @@ class Representation(Section):
         (0.42, 0.42, 0.16),
     )
     """The grid of loss weights: covariate reconstruction, mediator reconstruction, alignment."""
-    normalise: bool = True
-    """Average each loss term over its columns and divide the alignment term by the code's variance."""
+    normalise: bool | Literal["columns"] = True
+    """Average each loss term over its columns and divide the alignment term by the code's variance. `columns` does
+    only the first."""
+    stop_gradient: bool = False
+    """Hold the mediator code fixed in the alignment term, which then trains the covariate encoder and the cross-factor
+    network alone."""
     kl_weight: NonNegativeFloat = 0.5
     """Weight of the KL term in `vae`, and in the covariate VAE of `imavae`."""
     imavae_alpha: NonNegativeFloat = 1.0

@@ -1,7 +1,7 @@
 """The coupled autoencoder."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from torch import Tensor
@@ -30,7 +30,7 @@ class CoupledAutoencoder(LossModule):
         Weights (λ) of covariate reconstruction, mediator reconstruction and alignment. A stack takes a row a member.
     exposures
         Columns of the treatment: 1 for two arms or a dose, otherwise one fewer than the arms.
-    hidden, cross_hidden, activation, skip, normalise
+    hidden, cross_hidden, activation, skip, normalise, stop_gradient
         As the keys of `representation`.
     covariate_encoder, mediator_encoder, covariate_decoder, mediator_decoder
         Any callable `(in_features, out_features) -> nn.Module`, in place of the built-in perceptron.
@@ -66,7 +66,8 @@ class CoupledAutoencoder(LossModule):
         cross_hidden: Sequence[int] = (16,),
         activation: str = "silu",
         skip: bool = True,
-        normalise: bool = True,
+        normalise: bool | Literal["columns"] = True,
+        stop_gradient: bool = False,
         covariate_encoder: Any = None,
         mediator_encoder: Any = None,
         covariate_decoder: Any = None,
@@ -84,6 +85,7 @@ class CoupledAutoencoder(LossModule):
             raise InputError(f"lambdas must be three weights of at least 0, but {lambdas!r} was given.")
         self.register_buffer("lambdas", weights.view(-1, 3).T.squeeze(1), persistent=False)
         self.normalise, self.exposures, shape = normalise, exposures, Perceptron(hidden, activation, skip)
+        self.stop_gradient = stop_gradient
         outputs = targets or (covariate_features, mediator_features)
         self.covariates, self.mediators = (
             BlockNetwork(
@@ -109,14 +111,16 @@ class CoupledAutoencoder(LossModule):
         if (exposure := batch.exposure).shape[-1] != self.exposures:
             count = exposure.shape[-1]
             raise InputError(f"The treatment has {count} columns. Build the module with exposures={count}.")
-        gap = mediator_code - self.cross(torch.cat([exposure, covariate_code], -1))
-        if self.normalise:  # or shrinking the code would be the cheapest way to align it
-            share = batch.shares[..., None, :].to(mediator_code.dtype)
-            gap = gap * (share @ (mediator_code - share @ mediator_code).square() + 1e-6).rsqrt()
+        averaged = bool(self.normalise)
+        target = mediator_code.detach() if self.stop_gradient else mediator_code
+        gap = target - self.cross(torch.cat([exposure, covariate_code], -1))
+        if averaged and self.normalise != "columns":  # or shrinking the code would be the cheapest way to align it
+            share = batch.shares[..., None, :].to(target.dtype)
+            gap = gap * (share @ (target - share @ target).square() + 1e-6).rsqrt()
         errors = (
-            self.covariates.error(covariate_code, batch.covariates, batch.covariate_target, batch, self.normalise),
-            self.mediators.error(mediator_code, batch.mediators, batch.mediator_target, batch, self.normalise),
-            mean_square(gap, batch, self.normalise),
+            self.covariates.error(covariate_code, batch.covariates, batch.covariate_target, batch, averaged),
+            self.mediators.error(mediator_code, batch.mediators, batch.mediator_target, batch, averaged),
+            mean_square(gap, batch, averaged),
         )
         names = ("covariate_reconstruction", "mediator_reconstruction", "alignment")
         return dict(zip(names, torch.stack(errors) * self.lambdas, strict=True))

@@ -97,7 +97,7 @@ def _build(
             "representation.module must be a subclass of mediencoder.modules.CoupledAutoencoder, and this is "
             f"{getattr(kind, '__name__', 'an object')}. Each fold needs a fresh one, so pass the class itself."
         )
-    keys = ("hidden", "cross_hidden", "activation", "skip", "normalise", "training")
+    keys = ("hidden", "cross_hidden", "activation", "skip", "normalise", "stop_gradient", "training")
     arguments = {key: getattr(stage, key) for key in keys} | {
         "lambdas": lambdas if len(lambdas) > 1 else lambdas[0],
         "seeds": seeds,
