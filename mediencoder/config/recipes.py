@@ -33,7 +33,7 @@ _PUBLISHED_TRAINING = {
     "min_gain": 0.0,
 }
 
-_UNPENALISED = {
+UNPENALISED = {
     "hidden": [32],
     "training": Training(weight_decay=0.1, schedule="constant", epochs=30, steps_per_epoch=10, patience=2).model_dump(),
 }
@@ -105,7 +105,7 @@ def with_recipe(values: Mapping[str, Any]) -> dict[str, Any]:
     usual = merged(defaults, recipe)
     whole = _with_estimator(merged(usual, values), usual, values)
     if whole["estimator"] == "one_step" and not recipe and isinstance(whole["nuisance"], Mapping):
-        alone = merged(_UNPENALISED, values.get("nuisance", {})) if whole["nuisance"]["linear"] is False else {}
+        alone = merged(UNPENALISED, values.get("nuisance", {})) if whole["nuisance"]["linear"] is False else {}
         return merged(whole, {"nuisance": alone})
     return whole
 

@@ -138,11 +138,11 @@ class Balancing(Estimator):
             nested[:, k] = nu.at(worlds[b])
             correction = arm.correcting * nu.residual
             bias = jackknife_correction(self.nested_ridge, nu, worlds[b], self.share, arm)
-            inflated[:, k] = nested[:, k] + arm.whole / self.share * nu.held_out
+            inflated[:, k] = nested[:, k] + self._held_out(arm, nu)
             if a != b:
                 correction += cross.correcting * mu.residual
                 bias = bias + jackknife_correction(ridge, mu, worlds[a], arm.whole, cross)
-                inflated[:, k] += cross.whole / self.share * mu.held_out
+                inflated[:, k] += self._held_out(cross, mu)
             # Weights and residuals share the features' noise, which moves every score alike. Without it this is 0.
             shared = cross.whole @ outcome - self.share @ nested[:, k] - correction.sum()
             scores[:, k] = nested[:, k] + (correction + bias) / self.share + shared
@@ -155,6 +155,15 @@ class Balancing(Estimator):
         chances, residuals = (self._propensities(0), self._propensities(depth)), [total.held_out, mu.held_out]
         predictions = Predictions(*chances, means, nested, np.ones(len(outcome)), np.column_stack(residuals))
         return replace(scored, unit=self.treatments.unit), predictions
+
+    def _held_out(self, representer: Representer, fit: Regression) -> np.ndarray:
+        """A score's weighted residual for the standard error, which takes each residual left out.
+
+        With a dose, world 0 is the one seen and needs no regression. So only the weights' departure from it takes the
+        residual left out, and the error of a shift falls with the shift.
+        """
+        seen = self.problem.cohort.dose is not None
+        return (representer.whole / self.share - seen) * fit.held_out + seen * fit.residual
 
     def _per_unit(self, values: np.ndarray) -> np.ndarray:
         return values[..., :1] + (values - values[..., :1]) / self.treatments.unit

@@ -12,6 +12,7 @@ from mediencoder.errors import InputError
 from mediencoder.estimators.attribution import attribution_of
 from mediencoder.estimators.balancing import Balancing
 from mediencoder.estimators.interface import Estimator, Problem
+from mediencoder.estimators.leftovers import leftovers
 from mediencoder.estimators.one_step import OneStep
 from mediencoder.execution.progress import ticker
 from mediencoder.execution.units import Tree
@@ -77,6 +78,7 @@ def score_split(settings: Settings, unit: tuple[Split, Board | None]) -> Tree:
             "scored": asdict(by_depth[-1]),
             "uncorrected": asdict(uncorrected.by_depth[-1]),
             "reliability": np.array(problem.features.reliability),
+            "leftovers": leftovers(estimator, plain),
             "scales": {name: asdict(estimator.solve(values).by_depth[-1]) for name, values in outcomes.others.items()},
             "layers": [asdict(share) for share in layers.shares(by_depth, len(cohort.levels))] if cohort.layers else [],
             "traces": traces,
@@ -108,6 +110,7 @@ def split_fit(split: Split, result: Tree) -> SplitFit:
         scored=Scored.of(result["scored"]),
         uncorrected=Scored.of(result["uncorrected"]),
         reliability=result["reliability"],
+        leftovers=result["leftovers"],
         scales={name: Scored.of(tree) for name, tree in result["scales"].items()},
         layers=dict(zip(split.cohort.layers, map(Scored.of, result["layers"]), strict=True)),
         traces=result["traces"],

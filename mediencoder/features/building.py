@@ -26,6 +26,8 @@ class Features:
     selected: Sequence[SelectedColumns]
     reliability: Sequence[float] = ()
     """Each block's `Remeasurement.reliability`."""
+    learned_from: Sequence[np.ndarray] = ()
+    """What each fold's learners read of the covariates, if there are any."""
 
     @property
     def every_term(self) -> list[Term]:
@@ -39,6 +41,8 @@ class Learned(NamedTuple):
     """With the remeasured subjects below the others."""
     columns: np.ndarray
     """The block's columns that most folds' learners read."""
+    inputs: Sequence[np.ndarray] = ()
+    """What each fold's read."""
 
 
 Learn = Callable[[Sequence[Remeasurement]], Sequence[Learned]]
@@ -77,7 +81,7 @@ def features_of(split: Split, outcome: np.ndarray, rows: Rows, settings: Setting
     ]
     subgroups = [(name, 1.0 * (labels[:, None] == np.unique(labels))) for name, labels in cohort.subgroups.items()]
     terms[0] += terms_of(*subgroups, linear=True, varies=True)
-    return Features(terms, selected, [each.reliability for each in measured])
+    return Features(terms, selected, [each.reliability for each in measured], learned[0].inputs)
 
 
 def _with_columns(block: EncodedBlock, selected: SelectedColumns, columns: np.ndarray) -> SelectedColumns:

@@ -5,6 +5,9 @@ their signs, so an idle column is as likely to add to an effect as to take from 
 counted, and no bias. That allows a lenient threshold, on all rows.
 """
 
+import functools
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +24,7 @@ from mediencoder.representation.unsupervised.slabs import Standardised
 BORDERLINE, NEARLY = 1.8, 3
 """A column is borderline up to this multiple of the threshold, and down to one that this many idle columns pass."""
 SHORTLIST_CELLS = 2**24
+DECOYS = 16
 
 
 @dataclass(frozen=True)
@@ -77,16 +81,20 @@ def select(
     if most < 1 or size <= 1e-6 * scale:
         return Selection()
 
-    probes = np.column_stack([residual / size, exposure / sizes, basis]).astype(np.float32)
+    decoys = within(np.random.default_rng(0).standard_normal((len(residual), DECOYS)))
+    decoys -= basis @ (basis.T @ decoys)
+    decoys /= np.linalg.norm(decoys, axis=0)
+    probes = np.column_stack([decoys, residual / size, exposure / sizes, basis]).astype(np.float32)
 
     def measure(slab: np.ndarray, _: slice) -> np.ndarray:
         slab = slab if complete else within(slab)
-        links, k = probes.T @ slab, 1 + len(sizes)
+        links, k = probes.T @ slab, DECOYS + 1 + len(sizes)
         left = np.einsum("ij,ij->j", slab, slab) - np.square(links[k:]).sum(0)
         # A column that the known features all but determine has only rounding left.
         return links[:k] * np.sqrt(free / np.where(left > 1e-3 * free, left, np.inf))
 
-    z = np.hstack([*block.map(measure)]).astype(float)
+    null, z = np.split(np.hstack([*block.map(measure)]), [DECOYS])
+    z, overdispersion = z.astype(float), functools.partial(_overdispersion, null)
     # Many real columns follow the treatment. By their ranks, one without a link to the outcome is still idle.
     treated = special.ndtri((rankdata(-np.square(z[1:]).sum(0)) - 0.5) / width / 2) ** 2
     count = int(np.clip(SHORTLIST_CELLS // len(residual), MOST_COLUMNS, 2000))
@@ -99,30 +107,52 @@ def select(
 
     strength, products = with_outcome**2 + treated[short], with_outcome * z[1:, short] / of_exposure**0.5
     order = np.argsort(-strength, kind="stable")[:most]
-    admitted, edge = _admitted(strength[order], products[:, order], width) if settings.diffuse else (0, np.inf)
+    admitted, edge = 0, np.inf
+    if settings.diffuse:
+        admitted, edge = _admitted(strength[order], products[:, order], width, overdispersion(strength[order[-1]]))
     edge = min(edge, float(threshold(IDLE_SHARE * (len(clear) + 1), width)))
     chosen = np.array([*dict.fromkeys([*order[:admitted], *clear])], int)[:most]
     chosen = chosen[np.argsort(-strength[chosen], kind="stable")]
 
     # A column that another sample might have missed adds its share by chance, and has absorbed some of the residual.
     missed = special.chndtr(edge, 2, np.maximum(strength[chosen] - edge / 2, 0))
+    missed /= overdispersion(edge)
     absorbed = 1 + missed @ with_outcome[chosen] ** 2 * inflation / free
     variance = (1 + missed @ np.square(products[:, chosen]).mean(0) * inflation / free) * absorbed - 1
     # Chance is that of the ranks: a large step with the treatment makes a column no sign of fainter ones.
     ranked = products * np.sqrt(treated[short] * of_exposure / np.square(z[1:, short]).sum(0).clip(1e-12))
-    arm, carried, clarity = _borderline(strength, products, ranked, edge, width)
+    arm, carried, clarity = _borderline(strength, products, ranked, edge, width, overdispersion)
     effect = carried * size * noise / sizes[arm] * np.sqrt(of_exposure / free)
     return Selection(short[chosen], float(variance), (float(effect), clarity))
 
 
+def _overdispersion(null: np.ndarray, low: float, high: float = np.inf) -> float:
+    """By how much correlated columns inflate the variance of the effect that those in a range of strength carry.
+
+    `null` holds each column's z with a few decoys, and every pair of decoys stands for treatment and outcome.
+    """
+    squares, totals = np.square(null), np.zeros(2)
+    for one, other in itertools.combinations(range(len(null)), 2):
+        strength = squares[one] + squares[other]
+        inside = np.flatnonzero((low <= strength) & (strength < high))
+        products = null[one, inside] * null[other, inside]
+        totals += products.sum() ** 2, products @ products
+    return max(totals[0] / totals[1], 1.0) if totals[1] else 1.0
+
+
 def _borderline(
-    strength: np.ndarray, products: np.ndarray, ranked: np.ndarray, edge: float, width: int
+    strength: np.ndarray,
+    products: np.ndarray,
+    ranked: np.ndarray,
+    edge: float,
+    width: int,
+    overdispersion: Callable[[float, float], float],
 ) -> tuple[int, float, float]:
     """For the arm in which the columns near the threshold `edge` carry most: their products' sum, and its z."""
     low, high = min(edge, float(threshold(NEARLY, width))), BORDERLINE * edge
     near = (low < strength) & (strength < high)
     carried = products[:, near].sum(1)
-    chance = np.sqrt(width * (special.chdtrc(6, low) - special.chdtrc(6, high)) + 1e-12)
+    chance = np.sqrt(width * (special.chdtrc(6, low) - special.chdtrc(6, high)) * overdispersion(low, high) + 1e-12)
     arm = int(np.abs(carried).argmax())
     return arm, float(carried[arm]), float(ranked[arm, near].sum() / chance)
 
@@ -155,11 +185,11 @@ def _given_clear(
     return clear, z, float(noise)
 
 
-def _admitted(strength: np.ndarray, products: np.ndarray, width: int) -> tuple[int, float]:
+def _admitted(strength: np.ndarray, products: np.ndarray, width: int, overdispersion: float) -> tuple[int, float]:
     """How many columns of a falling `strength` are admitted, and the threshold that this amounts to."""
     count = discoveries(strength, IDLE_SHARE, width)
     rest = products[:, count:]
-    carried, chance = np.abs(rest.cumsum(1)), np.sqrt(np.square(rest).cumsum(1))
+    carried, chance = np.abs(rest.cumsum(1)), np.sqrt(np.square(rest).cumsum(1) * overdispersion)
     if (carried > CLEAR * chance).any():
         count += int((carried - chance).max(0).argmax()) + 1
         return count, float(strength[count - 1])

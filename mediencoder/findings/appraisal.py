@@ -73,6 +73,7 @@ def appraise(cohort: Cohort, config: Mapping[str, Any], fit: Fit) -> Appraisal:
         "lambda_search": lambda_search(splits[0].codes),
         "weak_columns": question_tables.weak_columns(cohort, fit, effects.loc[main_rows(cohort.levels)]),
         "reliability": question_tables.reliability(cohort, fit),
+        "residual_confounding": question_tables.residual_confounding(fit, effects.loc[main_rows(cohort.levels)]),
         **question_tables.of(cohort, fit, config["confidence"]),
     }
     warnings = checks(Evidence(cohort, config, fit, estimates, effects, tables))

@@ -1,4 +1,4 @@
-"""The diagnostic tables of single columns and of reliability, and those that only some questions have."""
+"""The diagnostic tables of single columns, noise and leftover confounding, and those that only some questions have."""
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,15 @@ def reliability(cohort: Cohort, fit: Fit) -> pd.DataFrame:
     columns = {f"uncorrected_{name}": value for name, value in zip(main_rows(cohort.levels), effects, strict=True)}
     blocks = pd.Index(["covariates", *(cohort.layers or ["mediators"])], name="block")
     return pd.DataFrame({"reliability": fit.splits[0].reliability} | columns, blocks)
+
+
+def residual_confounding(fit: Fit, effects: pd.DataFrame) -> pd.DataFrame:
+    """Two signs of bias in the total effect that the estimator can't remove, each with its size."""
+    unlearned, z, nonlinear = np.mean([splits[0].leftovers for splits in fit.imputations], axis=0)
+    table = pd.DataFrame(
+        {"size": [unlearned, nonlinear], "z": [z, np.nan]}, pd.Index(["unlearned", "nonlinear_noise"], name="sign")
+    )
+    return table.assign(in_std_errors=table["size"].abs() / max(effects["std_error"].iloc[2::3].min(), 1e-300))
 
 
 def of(cohort: Cohort, fit: Fit, confidence: float) -> dict[str, pd.DataFrame]:

@@ -35,6 +35,9 @@ class SplitFit:
     """The scores without the correction for measurement error."""
     reliability: np.ndarray
     """Of the covariates, and of each block of mediators; NaN for one that is taken as measured."""
+    leftovers: np.ndarray
+    """The bias in a total effect that held-out trees still find, its z, and the nonlinear part of that effect's
+    correction for measurement error."""
     scales: dict[str, Scored]
     """The scores of the outcome on other scales."""
     layers: dict[str, Scored]

@@ -65,7 +65,7 @@ def learned_features(
             found += [heads, networks.propensity(read)]
         found += [others.trees(covariates, targets, heads)] if nuisance.trees else []
         found += others.of_covariates(covariates, targets)
-    learned = [Learned(_held_out(split, measured[0].rows, found), columns)]
+    learned = [Learned(_held_out(split, measured[0].rows, found), columns, covariates)]
     for depth, layer in enumerate(layers, 1):
         mediators, found = _beside(*(each.by_fold for each in layers[:depth])), []
         if any(each.size for each in mediators):

@@ -9,7 +9,12 @@ MOST_ROWS = 100_000
 
 
 def boosted(
-    inputs: np.ndarray, target: np.ndarray, weights: np.ndarray, train: np.ndarray, validate: np.ndarray
+    inputs: np.ndarray,
+    target: np.ndarray,
+    weights: np.ndarray,
+    train: np.ndarray,
+    validate: np.ndarray,
+    **changes: float,
 ) -> np.ndarray:
     """Every row's prediction by LightGBM, from the rows `train`, stopped once it gains nothing on `validate`."""
     import lightgbm
@@ -17,7 +22,7 @@ def boosted(
     if not inputs.size:
         return np.zeros(len(inputs))
     train, validate = (rows[:: len(rows) // MOST_ROWS + 1] for rows in (train, validate))
-    options = {**BOOSTING, "objective": "l2", "verbose": -1, "num_threads": 1, "force_col_wise": True}
+    options = {**BOOSTING, **changes, "objective": "l2", "verbose": -1, "num_threads": 1, "force_col_wise": True}
     data = lightgbm.Dataset(inputs[train], target[train], weight=weights[train], params=options)
     held = data.create_valid(inputs[validate], target[validate], weight=weights[validate])
     stop = lightgbm.early_stopping(PATIENCE, verbose=False)

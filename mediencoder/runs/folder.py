@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from mediencoder.config.loading import settings_from
+from mediencoder.config.recipes import UNPENALISED
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.files import LOCK, locked, remove_partial_files, write_text
 from mediencoder.findings.store import EXPORT, RECORD, read_record
@@ -45,6 +46,9 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     # A key that the older run didn't have is no difference while it is left at its default.
     usual = dict(flat(settings_from({"recipe": new["config"]["recipe"]}).model_dump(mode="json")))
     unset = {key for key in now.keys() - was.keys() if ".init_args." not in key and now[key] == usual.get(key, False)}
+    if "estimator" not in was:  # before version 0.3, the defaults trained no nuisance network
+        former = dict(flat({"nuisance": UNPENALISED | {"ensemble": 0}}))
+        unset |= {"estimator", *(key for key in former if was.get(key) == former[key] and now[key] == usual[key])}
     found = [
         f"{key} was {reprlib.repr(was.get(key))} and is now {reprlib.repr(now.get(key))}"
         for key in was | now

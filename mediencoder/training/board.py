@@ -52,6 +52,9 @@ class Board:
         """Put codes, each (n, width), in the projector. A bookmark colours them by the first column of `labels`."""
         rows = np.linspace(0, len(labels) - 1, min(len(labels), MOST_POINTS)).astype(int)
         shown = labels.iloc[rows].astype(str).replace(r"\s", " ", regex=True)
+        shown = shown.replace(
+            r"^([=@＝＠]|[+\-＋－](?![0-9.]+(e[-+]?[0-9]+)?$))", r"'\1", regex=True
+        )  # no formula, in a spreadsheet
         write_text(self.folder / "subjects.tsv", shown.to_csv(sep="\t", index=False, lineterminator="\n"))
         entries = []
         for name, code in codes.items():

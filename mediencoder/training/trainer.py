@@ -28,6 +28,8 @@ def device_kind(options: config.Trainer) -> str:
     """`cpu`, `cuda` or `mps`. An accelerator that this machine lacks is refused."""
     for kind, accelerator in (("mps", MPSAccelerator), ("cuda", CUDAAccelerator)):
         if options.accelerator in (kind, "gpu", "auto") and accelerator.is_available():
+            if (kind, options.precision) == ("mps", "64-true"):
+                raise InputError("trainer.precision is 64-true, and Apple's GPUs have no float64. Use 32-true, or cpu.")
             return kind
     if options.accelerator not in ("cpu", "auto"):
         raise InputError(

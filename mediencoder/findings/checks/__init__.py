@@ -9,6 +9,7 @@ __all__ = ["GRAVE", "Evidence", "checks"]
 
 CHECKS = (
     comparability.overlap,
+    comparability.confounding,
     fitting.codes,
     fitting.weak_columns,
     scarcity.sample,

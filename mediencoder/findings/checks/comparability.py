@@ -6,7 +6,7 @@ import numpy as np
 
 from mediencoder.errors import Notice
 from mediencoder.findings.checks.seen import Evidence, group
-from mediencoder.wording.text import percent
+from mediencoder.wording.text import number, percent
 
 GRAVE = "poor_overlap"
 """The warning that goes above the numbers in every output."""
@@ -15,12 +15,15 @@ SEPARATING_AUC = 0.93
 MOST_CERTAIN = 0.2
 LEAST_EFFECTIVE_SHARE = 0.05
 MOST_IMBALANCE = 0.25
+UNLEARNED_Z, UNLEARNED_SIZE, NONLINEAR_SIZE = 2.5, 0.75, 2.0
 
 
 def overlap(seen: Evidence) -> Iterator[Notice]:
     cohort, overlap, sizes = seen.cohort, seen.tables["overlap"], seen.tables["weights"]
     poor = overlap[(overlap["auc"] > SEPARATING_AUC) | (overlap["share_certain"] > MOST_CERTAIN)]
     kept = sizes["effective_size"] / sizes["subjects"]
+    if cohort.dose and "covariates" in poor.index:
+        poor = poor[:0]  # a dose may differ widely between sites. It needs only spread within them, which weights show
     if len(poor):
         (given, arm), row = next(poor.iterrows())
         which = "high or low" if cohort.dose else f"{arm} or {cohort.levels[0]}"
@@ -49,6 +52,26 @@ def overlap(seen: Evidence) -> Iterator[Notice]:
         f"{milder}."
     )
     yield Notice(GRAVE, f"{cause} {advice}")
+
+
+def confounding(seen: Evidence) -> Iterator[Notice]:
+    unlearned, noisy = (seen.tables["residual_confounding"].loc[sign] for sign in ("unlearned", "nonlinear_noise"))
+    if unlearned["z"] > UNLEARNED_Z and unlearned["in_std_errors"] > UNLEARNED_SIZE:
+        yield Notice(
+            "residual_confounding",
+            "Held-out trees still find a function of the covariates that goes with both treatment and outcome. It "
+            f"would bias the total and direct effects by about {number(unlearned['size'])}, which is "
+            f"{unlearned['in_std_errors']:.1f} standard errors, or more. If you know how treatment was decided, add "
+            "that rule as a column under `exact`. Otherwise add a deeper learner as `nuisance.regressor`.",
+        )
+    elif noisy["in_std_errors"] > NONLINEAR_SIZE:
+        yield Notice(
+            "residual_confounding",
+            "The confounding is a nonlinear function of factors that the covariates measure with noise. Correcting "
+            f"for that moved the total effect by {number(noisy['size'])} ({noisy['in_std_errors']:.1f} standard "
+            "errors), and the correction is only approximate, so the intervals may be too narrow. Add covariates that "
+            "measure the same factors, or treat differences of about half that size as unsettled.",
+        )
 
 
 def balance(seen: Evidence) -> Iterator[Notice]:

@@ -67,7 +67,7 @@ def fits(seen: Evidence) -> Iterator[Notice]:
     if fits.min() < WORST_FIT:
         function, arm = fits.idxmin()
         among = f" ({group(seen.cohort, arm)})" if arm in seen.cohort.levels else ""
-        simpler = ", or use smaller networks" * bool(seen.config["nuisance"]["ensemble"])
+        simpler = ", or use smaller networks" * (not seen.config["nuisance"]["linear"])
         yield Notice(
             "poor_fit",
             f"The model of the {function}{among} predicts held-out subjects much worse than a constant "
