@@ -9,7 +9,7 @@ import pandas as pd
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.findings.appraisal import Appraisal
-from mediencoder.findings.stand_ins import features, mediator_blocks
+from mediencoder.findings.stand_ins import NARROW, features, mediator_blocks
 from mediencoder.fitted.codes import Reduction
 from mediencoder.fitted.fit import Fit
 from mediencoder.inference import conventional, gaps
@@ -22,9 +22,10 @@ MOST_COVARIATES, ROWS_PER_COVARIATE, MOST_VALUES = 200, 10, 3e7
 """Within these limits, covariates that our estimator compresses still enter the usual regression as they were given."""
 
 
-def covariates_as_given(n: int, width: int) -> bool:
-    """Whether a block of covariates is small enough to enter whole, even if our estimator compresses it."""
-    return width <= min(MOST_COVARIATES, n / ROWS_PER_COVARIATE, MOST_VALUES / n)
+def enters_whole(block: str, n: int, width: int) -> bool:
+    """Whether the regressions read a block's own columns, and not its scores and selected columns."""
+    given = block == "covariates" and width <= min(MOST_COVARIATES, n / ROWS_PER_COVARIATE, MOST_VALUES / n)
+    return given or width <= min(NARROW, max(n // 4, 3))
 
 
 def _projected(block: Block, reduction: Reduction) -> Reduction:
@@ -41,7 +42,7 @@ def _columns(fit: Fit, found: Appraisal, k: int) -> tuple[np.ndarray, np.ndarray
     if k:
         reductions = list(map(_projected, [copy.covariates, *mediator_blocks(copy).values()], fit.reductions))
         covariates, mediators = features(copy, replace(fit, reductions=reductions, imputations=[fit.imputations[k]]))
-    if covariates_as_given(*copy.covariates.shape):
+    if enters_whole("covariates", *copy.covariates.shape):
         return np.hstack([block.columns() for block in (copy.exact, copy.covariates) if block]), mediators.to_numpy()
     return covariates.to_numpy(), mediators.to_numpy()
 
@@ -61,11 +62,8 @@ def _steps(fit: Fit, found: Appraisal, start: np.ndarray) -> dict[str, np.ndarra
     moves = {name: reached[name] - reached[before] for before, name in itertools.pairwise(reached)}
     if not cohort.observed.all():
         moves["dropout"] = reached["start"] - start
-    if (reliability := found.diagnostics.get("reliability")) is not None:
-        names = main_rows(cohort.levels)
-        uncorrected = reliability[[f"uncorrected_{name}" for name in names]].to_numpy()[0]
-        moves["noise"] = found.effects.loc[names, "estimate"].to_numpy() - uncorrected
-    return moves
+    uncorrected = fit.pooled(lambda split: split.uncorrected)
+    return moves | {"noise": main_contrasts(cohort.levels) @ (fit.estimates.theta - uncorrected.theta)}
 
 
 def conventional_tables(

@@ -1,7 +1,7 @@
 """Whether our estimate and the conventional one differ by more than chance, and which step makes the gap.
 
-The steps add terms to the conventional least squares, one kind after another, and each is credited with how far it moves
-the effects. They describe the gap, and have no intervals.
+The steps add terms to the conventional least squares, one kind after another, and each is credited with how far it
+moves the effects. They describe the gap, and have no intervals.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """Tables that are ready to show."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,15 @@ class Table:
     rows: list[list[str]]
     labels: int = 1
     note: str = ""
+    headings: frozenset[int] = frozenset()
+    """The rows whose first cell spans the table, and names the indented rows that follow."""
+
+    def relabelled(self, words: Mapping[str, str]) -> "Table":
+        """The table with words in place of the names in its first column."""
+        return replace(self, rows=[[words.get(first, first), *rest] for first, *rest in self.rows])
+
+    def is_indented(self, row: int) -> bool:
+        return row not in self.headings and row > min(self.headings, default=row)
 
 
 def table_of(title: str, frame: pd.DataFrame, columns: Columns, note: str = "") -> Table:

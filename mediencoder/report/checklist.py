@@ -3,9 +3,11 @@
 from mediencoder.findings.findings import Findings
 from mediencoder.report import wording
 from mediencoder.report.cells import Table
+from mediencoder.report.subjects import has_baseline
 
 _NOTE = (
-    "The topics are in our words. Journals want the 25-item form itself: Lee H, Cashin AG, Lamb SE, et al. (2021), "
+    "This list goes by topic, in our words, and has not been matched to the guideline's numbered items. Journals want "
+    "the 25-item form itself: Lee H, Cashin AG, Lamb SE, et al. (2021), "
     "A Guideline for Reporting Mediation Analyses of Randomized Trials and Observational Studies: The AGReMA Statement."
 )
 
@@ -26,12 +28,12 @@ def checklist(result: Findings) -> Table:
         [
             "Eligibility and sample size",
             "",
-            "Who could take part, and why so many; mediencoder rehearse gives the power",
+            "Who could take part, and why so many; mediencoder power gives the power",
         ],
         ["Effects of interest", "Effects: their definitions", "Which were specified beforehand"],
         [
             "Causal model and assumptions",
-            "Assumptions: the diagram and the list",
+            "Assumptions: the diagram, the list and the covariates",
             "Why they are plausible, and how the covariates were chosen"
             + "; the grounds for the layers' order" * bool(about.get("layers")),
         ],
@@ -44,8 +46,8 @@ def checklist(result: Findings) -> Table:
         ["Statistical methods", "Methods: models, missing data and software", "Any other analyses that were tried"],
         [
             "Participants",
-            "Data flow, and the sizes at the top",
-            "Baseline characteristics, and losses before the data were read",
+            "Subjects: the flow of rows" + ", and the covariates by treatment" * has_baseline(result),
+            "Losses before the data were read, and " + "other " * has_baseline(result) + "baseline characteristics",
         ],
         [
             "Estimates",

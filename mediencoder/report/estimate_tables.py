@@ -11,7 +11,7 @@ from mediencoder.wording.text import interval, number, p_value
 OTHER_SPLIT = ("indirect_control", "direct_treated")
 
 
-def _cells(result: Findings, table: pd.DataFrame, error: bool = True) -> tuple[list[str], list[list[str]]]:
+def estimate_cells(result: Findings, table: pd.DataFrame, error: bool = True) -> tuple[list[str], list[list[str]]]:
     """The header and rows of any table of estimates."""
     columns = {"estimate": table["estimate"].map(number)}
     if error:
@@ -29,7 +29,7 @@ def _cells(result: Findings, table: pd.DataFrame, error: bool = True) -> tuple[l
 
 def _beside_truth(result: Findings, title: str, table: pd.DataFrame, note: str, key: str = "{}") -> Table:
     """The estimates, and where they are known the true values, whose names `key` makes of the rows'."""
-    header, rows = _cells(result, table)
+    header, rows = estimate_cells(result, table)
     truths = [(result.truth or {}).get(key.format(name)) for name in table.index]
     if any(truth is not None for truth in truths):
         header = [*header, "truth"]
@@ -37,21 +37,25 @@ def _beside_truth(result: Findings, title: str, table: pd.DataFrame, note: str, 
     return Table(title, header, rows, note=note)
 
 
+def titled(result: Findings, kind: str, risks: bool = True) -> str:
+    """A title that lets a table stand alone: the kind of number, the outcome, and what is compared."""
+    period = f" {wording.period(result)}" if risks and result.about.get("follow_up") else ""
+    return f"{kind}: {wording.as_analysed(result, 'outcome')}{period}, {wording.comparison(result)}"
+
+
 def _main(result: Findings) -> Table:
     levels, dose = result.about["levels"], wording.has_dose(result)
     names = [row_name(name, levels, arm) for arm in wording.arms(result) for name in MAIN + OTHER_SPLIT * (not dose)]
-    title = "Risk differences" if result.about["outcome_kind"] == "binary" else "Differences in means"
-    if follow_up := result.about.get("follow_up"):
-        title += f" by time {follow_up['horizon']:g}"
+    follow_up = result.about.get("follow_up")
+    kind = "Risk differences" if result.about["outcome_kind"] == "binary" else "Differences in means"
     notes = [
         not dose
-        and "indirect_control and direct_treated split the total the other way round, with treatment held at the "
-        "reference while the mediators move.",
+        and "The other split (indirect_control and direct_treated) holds treatment at the reference while the "
+        "mediators move.",
         len(levels) > 2 and "The simultaneous intervals hold for all arms' indirect, direct and total effects at once.",
         follow_up and follow_up["competing"] and "Risks are cumulative incidences: a competing event is no event.",
     ]
-    title += f", {wording.change(result)}" if dose else ""
-    return _beside_truth(result, title, result.effects.loc[names], " ".join(note for note in notes if note))
+    return _beside_truth(result, titled(result, kind), result.effects.loc[names], " ".join(filter(None, notes)))
 
 
 def layer_rows(result: Findings, arm: int) -> dict[str, pd.Series]:
@@ -61,84 +65,91 @@ def layer_rows(result: Findings, arm: int) -> dict[str, pd.Series]:
     return {name: result.layers.loc[row_name(name, result.about["levels"], arm)] for name in result.about["layers"]}
 
 
-def _layers(result: Findings) -> list[Table]:
+def _layers(result: Findings) -> dict[str, Table]:
     if result.layers is None:
-        return []
+        return {}
     note = (
         "A layer's share is all that passes through it, and through later layers after it, but through no earlier one. "
         "The shares add up to the indirect effect, and depend on the order given."
     )
     table = result.layers.drop(columns=["simultaneous_low", "simultaneous_high"], errors="ignore")
-    return [_beside_truth(result, "The indirect effect by layer", table, note, "indirect:{}")]
+    return {"layers": _beside_truth(result, titled(result, "The indirect effect by layer"), table, note, "indirect:{}")}
 
 
-def _restricted_mean(result: Findings) -> list[Table]:
+def _restricted_mean(result: Findings) -> dict[str, Table]:
     if result._restricted_mean is None:
-        return []
+        return {}
     follow_up, table = result.about["follow_up"], result._restricted_mean.loc[main_rows(result.about["levels"])]
-    title = f"Differences in restricted mean time up to {follow_up['horizon']:g}"
-    title += f", {wording.change(result)}" if wording.has_dose(result) else ""
+    title = titled(result, "Differences in restricted mean time")
     note = "This is time without the event, so a higher risk goes with a negative difference."
     note += " Time after a competing event counts as time without the event." * bool(follow_up["competing"])
-    return [_beside_truth(result, title, table, note, "{}:restricted_mean")]
+    return {"restricted_mean": _beside_truth(result, title, table, note, "{}:restricted_mean")}
 
 
 def ratio_scales(result: Findings) -> dict[str, str]:
     """The ratio scales that the result has, with their titles."""
     kind = result.about["outcome_kind"]
-    if kind == "continuous" or wording.is_slope(result) or result._estimates.theta.min() <= 0:
+    # A ratio of mean logarithms would change with the outcome's units.
+    logged = wording.transform_of(result, "outcome")
+    if kind == "continuous" or logged or wording.is_slope(result) or result._estimates.theta.min() <= 0:
         return {}
     if kind == "binary":
         return {"risk_ratio": "Risk ratios", "odds_ratio": "Odds ratios"}
     return {"mean_ratio": "Ratios of means"}
 
 
-def _ratios(result: Findings) -> list[Table]:
+def _ratios(result: Findings) -> dict[str, Table]:
     note = (
-        "Here total = direct × indirect. An E-value is the least risk ratio with each side that a hidden confounder "
-        "would need to explain the estimate, or its interval, away."
+        "Here total = direct × indirect. For the total effect, the E-value is the least risk ratio that a hidden "
+        "confounder would need with both treatment and outcome to explain the estimate, or its interval, away. For the "
+        "direct and indirect effects it is the risk ratio with both the mediators and the outcome, and is approximate "
+        "(Smith and VanderWeele, 2019)."
     )
     note += " These compare risks by the horizon, and are not hazard ratios." * bool(result.about.get("follow_up"))
-    tables = []
+    marginal = "These are odds ratios of the whole population's risks, and not a logistic regression's."
+    tables = {}
     for scale, title in ratio_scales(result).items():
         table, odds = result.effects_on(scale).loc[main_rows(result.about["levels"])], scale == "odds_ratio"
         shown = table.drop(columns=["e_value", "e_value_ci"]) if odds else table
-        tables.append(Table(title, *_cells(result, shown, error=False), note="" if odds else note))
+        cells = estimate_cells(result, shown, error=False)
+        tables[scale] = Table(titled(result, title), *cells, note=marginal if odds else note)
     return tables
 
 
-def _subgroups(result: Findings) -> list[Table]:
+def _subgroups(result: Findings) -> dict[str, Table]:
     if result.subgroups is None:
-        return []
-    tables, names = [], main_rows(result.about["levels"])
+        return {}
+    tables: dict[str, Table] = {}
+    names = main_rows(result.about["levels"])
     for covariate, table in result.subgroups.groupby(level="covariate"):
         table = table.droplevel("covariate").swaplevel().loc[names]
-        header, rows = _cells(result, table)
+        header, rows = estimate_cells(result, table)
         note = ""
         if result.subgroup_tests is not None and covariate in result.subgroup_tests.index:
             tests = result.subgroup_tests.loc[covariate]["p_value"]
             note = f"p for a difference between subgroups: {', '.join(f'{n} {p_value(tests[n])}' for n in names)}."
         rows = [[*row[:2], f"{size:,}", *row[2:]] for row, size in zip(rows, table["n"], strict=True)]
-        tables.append(Table(f"By {covariate}", [*header[:2], "n", *header[2:]], rows, 2, note))
+        title = titled(result, f"By {wording.name(result, covariate)}")
+        tables[f"subgroups_{len(tables) + 1}"] = Table(title, [*header[:2], "n", *header[2:]], rows, 2, note)
     return tables
 
 
-def _bootstrap(result: Findings) -> list[Table]:
+def _bootstrap(result: Findings) -> dict[str, Table]:
     if result.bootstrap is None:
-        return []
+        return {}
     table = result.bootstrap.loc[main_rows(result.about["levels"])]
     rows = [
         [name, number(row["mean"]), number(row["std_error"]), interval(row["ci_low"], row["ci_high"])]
         for name, row in table.iterrows()
     ]
     header = ["effect", "mean", "std. error", f"{wording.level(result)} quantile interval"]
-    return [Table(f"Bootstrap, {table['resamples'].iloc[0]} resamples", header, rows)]
+    return {"bootstrap": Table(f"Bootstrap, {table['resamples'].iloc[0]} resamples", header, rows)}
 
 
-def main_tables(result: Findings) -> list[Table]:
-    """The main effects, then each further view of them that this analysis has."""
+def main_tables(result: Findings) -> dict[str, Table]:
+    """The main effects, then each further view of them that this analysis has, by the names of their files."""
     views = _layers, _ratios, _restricted_mean, _subgroups, _bootstrap
-    return [_main(result), *(table for view in views for table in view(result))]
+    return {"effects": _main(result)} | {name: table for view in views for name, table in view(result).items()}
 
 
 def theta_table(result: Findings) -> Table:

@@ -1,17 +1,19 @@
-"""The figures by name, as Matplotlib objects and as SVG."""
+"""The figures by name, as Matplotlib objects and as SVG and PDF."""
 
 import io
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import matplotlib.style
 from matplotlib.figure import Figure
 
 from mediencoder.errors import InputError
+from mediencoder.execution.files import atomic_path, write_text
 from mediencoder.findings.findings import Findings
 from mediencoder.report import code_figures, curve_figures, diagnostic_figures, effect_figures
-from mediencoder.report.style import STYLE
+from mediencoder.report.style import STYLE, fonts
 
 FIGURES: dict[str, Callable[[Findings], Figure]] = {
     "effects": effect_figures.forest,
@@ -36,9 +38,10 @@ def figure_names(result: Findings) -> list[str]:
 
 
 @contextmanager
-def _styled(name: str) -> Iterator[None]:
+def styled(name: str) -> Iterator[None]:
     """Our style in place of the caller's, with ids that repeat from run to run but not from figure to figure."""
-    with matplotlib.style.context(["default", STYLE | {"svg.hashsalt": name}]), warnings.catch_warnings():
+    style = STYLE | {"svg.hashsalt": name, "font.family": fonts()}
+    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
         # SVG text is set by the viewer, whose fonts cover more scripts than Matplotlib's.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
@@ -48,13 +51,17 @@ def draw(result: Findings, name: str) -> Figure:
     """The named figure."""
     if name not in (names := figure_names(result)):
         raise InputError(f"This result has no figure {name!r}. Choose from {', '.join(names)}.")
-    with _styled(name):
+    with styled(name):
         return FIGURES[name](result)
 
 
-def svg(result: Findings, name: str) -> str:
-    """The named figure as an SVG document."""
-    figure, text = draw(result, name), io.StringIO()
-    with _styled(name):
+def write_figure(figure: Figure, name: str, folder: Path | None) -> str:
+    """The figure as an SVG document. A `folder` receives that as `name.svg`, and also `name.pdf`."""
+    text = io.StringIO()
+    with styled(name):
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        if folder is not None:
+            write_text(folder / f"{name}.svg", text.getvalue())
+            with atomic_path(folder / f"{name}.pdf") as path:
+                figure.savefig(path, format="pdf", metadata=dict.fromkeys(("Creator", "Producer", "CreationDate")))
     return text.getvalue()

@@ -11,7 +11,7 @@ from mediencoder.report import wording
 from mediencoder.report.estimate_tables import layer_rows, ratio_scales
 from mediencoder.report.screening import DISCOVERY_RATE
 from mediencoder.report.wording import amount, effect
-from mediencoder.wording.text import joined, listed, p_is, percent
+from mediencoder.wording.text import capitalised, joined, listed, p_is, percent
 
 
 def _is_clear(row: pd.Series, null: float = 0.0) -> bool:
@@ -36,7 +36,7 @@ def _other_split(result: Findings, arm: int) -> str:
     if _is_clear(other) == _is_clear(effect(result, "indirect", arm)):
         return ""
     return (
-        f"{held[0].upper()}{held[1:]}; that the two splits differ, an interaction of treatment and mediators, may be "
+        f"{capitalised(held)}; that the two splits differ, an interaction of treatment and mediators, may be "
         f"chance ({p_is(gap['p_value'])})."
     )
 
@@ -44,7 +44,7 @@ def _other_split(result: Findings, arm: int) -> str:
 def _signs_of_mediation(result: Findings, arm: int) -> Iterator[str]:
     """The places where another table's interval of an indirect effect leaves out 0."""
     name = row_name("indirect", result.about["levels"], arm)
-    if layers := [layer for layer, row in layer_rows(result, arm).items() if _is_clear(row)]:
+    if layers := [wording.name(result, layer) for layer, row in layer_rows(result, arm).items() if _is_clear(row)]:
         yield f"for the layer{'s' * (len(layers) > 1)} {joined(layers)}"
     if result._restricted_mean is not None and _is_clear(result._restricted_mean.loc[name]):
         yield "for the restricted mean"
@@ -52,7 +52,8 @@ def _signs_of_mediation(result: Findings, arm: int) -> Iterator[str]:
         yield "as a ratio"
     if result.subgroups is not None:
         rows = result.subgroups.xs(name, level=-1)
-        if groups := [f"{covariate} = {value}" for (covariate, value), row in rows.iterrows() if _is_clear(row)]:
+        clear = [key for key, row in rows.iterrows() if _is_clear(row)]
+        if groups := [f"{wording.name(result, covariate)} = {value}" for covariate, value in clear]:
             yield f"among the subgroups ({listed(groups, 3)}), where several comparisons were made"
     if (
         result.bootstrap is not None
@@ -81,13 +82,10 @@ def _verdict(result: Findings, arm: int) -> str:
 def answer(result: Findings, arm: int) -> str:
     """The finding for one arm, or for the dose."""
     indirect, direct, total = (effect(result, name, arm) for name in MAIN)
-    if wording.has_dose(result):
-        start = wording.change(result)
-    else:
-        start = f"with {wording.condition(result, arm)} rather than {result.about['levels'][0]}"
     sentence = (
-        f"{start[0].upper()}{start[1:]}, {wording.measure(result)} changes{' on average' * wording.is_slope(result)} "
-        f"by an estimated {amount(total, f'{wording.level(result)} interval ')}"
+        f"{capitalised(wording.comparison(result, arm))}, {wording.measure(result)} changes"
+        f"{' on average' * wording.is_slope(result)} by an estimated "
+        f"{amount(total, f'{wording.level(result)} interval ')}"
     )
     if wording.is_grave(result):
         return f"{sentence}; overlap is too poor to say how much of that passes through the mediators."

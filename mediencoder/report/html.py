@@ -10,19 +10,20 @@ from markupsafe import Markup, escape
 from mediencoder.execution.files import write_text
 from mediencoder.findings.checks import GRAVE
 from mediencoder.findings.findings import Findings
-from mediencoder.report import confounding, headline, screening, wording
+from mediencoder.report import confounding, conventional, headline, reliability, screening, subjects, wording
 from mediencoder.report.captions import captions
 from mediencoder.report.cells import Table
 from mediencoder.report.checklist import checklist
 from mediencoder.report.estimate_tables import main_tables, theta_table
-from mediencoder.report.figures import figure_names, svg
+from mediencoder.report.exports import write_tables
+from mediencoder.report.figures import draw, figure_names, write_figure
 from mediencoder.report.methods import CITATION, methods_paragraph
 from mediencoder.report.summary import html_table
 from mediencoder.report.tables import diagnostic_tables
 from mediencoder.wording.text import printable
 
 
-def _inline(document: str) -> Markup:
+def inline(document: str) -> Markup:
     """An SVG document as part of a page: no prologue, no namespaces, and none of the ids that every figure repeats."""
     opening, _, rest = document[document.index("<svg") :].partition(">")
     return Markup(re.sub(r' xmlns(:\w+)?="[^"]*"', "", opening) + ">" + re.sub(r'<g id="[^"]*"', "<g", rest))
@@ -41,37 +42,65 @@ def _with_keys(message: str) -> Markup:
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(printable(message)))))
 
 
-def write_report(result: Findings, path: Path, figures: Path | None = None) -> None:
-    """Draw the report to `path`, and each figure as an SVG file into the folder `figures` if one is given."""
-    drawings = {name: svg(result, name) for name in figure_names(result)}
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("mediencoder.report", "."),
+def environment(package: str = "mediencoder.report") -> jinja2.Environment:
+    """Reads the templates of a package, and ours. Whatever they are given is shown as text."""
+    found = jinja2.Environment(
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(each, ".") for each in (package, "mediencoder.report")]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=_shown,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["table"] = _table
-    environment.filters["with_keys"] = _with_keys
-    page = environment.get_template("report.html.j2").render(
+    found.filters |= {"table": _table, "with_keys": _with_keys}
+    return found
+
+
+def manuscript_tables(result: Findings) -> dict[str, Table]:
+    """The tables that a paper might print, by the names of their files."""
+    tables = {
+        "baseline": subjects.baseline_table(result),
+        "flow": subjects.flow_table(result),
+        **main_tables(result),
+        **conventional.tables(result),
+        "conventional_gap": conventional.gap_table(result),
+        "reliability": reliability.table(result),
+        "mediators": screening.mediator_table(result),
+        "yardsticks": confounding.yardstick_table(result).relabelled(result.about.get("labels") or {}),
+    }
+    words = wording.effect_names(result)
+    return {
+        name: table.relabelled(words) if table.header[0] == "effect" else table
+        for name, table in tables.items()
+        if table and table.rows
+    }
+
+
+def write_report(result: Findings, path: Path, figures: Path | None = None) -> None:
+    """Draw the report to `path`. Given a folder for `figures`, write those there, and the tables to `tables` beside."""
+    drawings = {name: write_figure(draw(result, name), name, figures) for name in figure_names(result)}
+    tables = manuscript_tables(result)
+    template = environment().get_template("report.html.j2")
+    page = template.render(
         result=result,
         about=result.about,
         words=wording,
         headline=headline,
+        conventional=conventional,
+        reliability=reliability,
         screening=screening,
         confounding=confounding,
         grave=[notice for notice in result.warnings if notice.code == GRAVE],
-        warnings=[notice for notice in result.warnings if notice.code not in (GRAVE, wording.IN_SCOPE)],
-        figures={name: _inline(drawing) for name, drawing in drawings.items()},
+        figures={name: inline(drawing) for name, drawing in drawings.items()},
         captions=captions(result),
-        estimates=[*main_tables(result), theta_table(result)],
+        views=list(main_tables(result))[1:],
+        paper=tables,
+        thetas=theta_table(result),
         tables=diagnostic_tables(result),
         checklist=checklist(result),
         methods=methods_paragraph(result),
         citation=CITATION,
     )
     if figures is not None:
-        for name, drawing in drawings.items():
-            write_text(figures / f"{name}.svg", drawing)
+        write_tables(tables, figures.parent / "tables")
     write_text(path, page)

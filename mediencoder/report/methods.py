@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mediencoder.findings.findings import Findings
-from mediencoder.report import methods_of_fit, wording
+from mediencoder.report import conventional, methods_of_fit, wording
 from mediencoder.report.estimate_tables import ratio_scales
+from mediencoder.report.subjects import filter_words
 from mediencoder.wording.phrases import counted
 from mediencoder.wording.text import joined
 
@@ -19,14 +20,15 @@ CITATION = (
 def _question(result: Findings) -> Iterator[str]:
     about, config = result.about, result.config
     if wording.has_dose(result):
-        asked = f"direct and indirect effects of {about['treatment']}, as a continuous dose,"
+        asked = f"direct and indirect effects of {wording.treatment(result)}, as a continuous dose,"
     else:
         compared = f"{joined(about['levels'][1:])} against {about['levels'][0]}"
-        asked = f"natural indirect and direct effects of {about['treatment']} ({compared})"
-    adjusted = f"adjusting for {counted(about['n_covariates'], 'covariate column')}"
+        compared += f", cut at its {about['counts']['cuts']}" if "cuts" in about["counts"] else ""
+        asked = f"natural indirect and direct effects of {wording.as_analysed(result, 'treatment')} ({compared})"
+    adjusted = wording.adjustment_set(result)
     yield (
         f"We estimated the {asked} on {wording.measure(result)} through {counted(about['n_mediators'], 'mediator')} "
-        f"in {about['n']:,} subjects, {adjusted if about['n_covariates'] else 'with no covariates'}."
+        f"in {about['n']:,} subjects, {f'adjusting for {adjusted}' if adjusted else 'with no covariates'}."
     )
     yield (
         f"We used mediencoder {about['versions'].get('mediencoder', '')} ({config['recipe']} recipe, seed "
@@ -39,7 +41,7 @@ def _question(result: Findings) -> Iterator[str]:
             f"Effects are {estimand} {wording.change(result)}, with the mediators following the dose (total) or "
             "keeping their values (direct); the regressions could bend in the dose, by a natural cubic spline."
         )
-    if layers := about.get("layers"):
+    if layers := wording.layers(result):
         yield (
             f"The mediators were taken in the causal order {', '.join(layers)}, and each layer's share is what the "
             "indirect effect gains when that layer is added to those before it."
@@ -52,12 +54,39 @@ def _question(result: Findings) -> Iterator[str]:
         )
 
 
+def _recruitment(result: Findings) -> Iterator[str]:
+    counts = result.about["counts"]
+    if drawn := counts.get("subsample"):
+        nested = drawn["design"] == "nested_case_control"
+        strata = joined([wording.name(result, column) for column in drawn["strata"]])
+        yield (
+            f"Mediators were measured in a {'nested case–control' if nested else 'case–cohort'} sample of "
+            f"{drawn['assayed']:,} of the cohort's {drawn['cohort']:,} subjects, with {drawn['cases_assayed']:,} of "
+            f"its {drawn['cases']:,} cases. Each was weighted by the inverse of the chance of being assayed"
+            f"{' (Samuelsen, 1997)' * nested}{f', within the strata of {strata}' * bool(strata)}, and the weights were "
+            "calibrated to the whole cohort's totals of treatment, follow-up and covariates."
+        )
+    if entry := counts.get("entry"):
+        yield f"Risks are for the population that was alive and free of the event at time {entry['origin']:g}."
+        if entry["late"]:
+            yield (
+                f"The {entry['late']:,} subjects who entered later joined the risk sets at their entry, and were "
+                "weighted by the inverse of their chance of reaching it, from Cox models of treatment, covariates and "
+                "mediators."
+            )
+
+
 def _preparation(result: Findings) -> Iterator[str]:
     about, missing, counts = result.about, result.config["missing"], result.about["counts"]
     for role in ("covariates", "mediators"):
         readings = (how.partition(";")[0] for how in counts.get("read_as", {}).get(role, {}).values())
         if transforms := sorted({how.removeprefix("number, ") for how in readings if how.startswith("number, ")}):
             yield f"The transform {joined(transforms)} was applied to {role}."
+    if filters := counts.get("where"):
+        kept = [f"{filter_words(result, words)} (which removed {removed:,})" for words, removed in filters.items()]
+        yield f"We kept the rows where {joined(kept)}."
+    if pieces := counts.get("start_stop"):
+        yield f"The {pieces['rows']:,} start–stop rows were joined into {pieces['subjects']:,} subjects' follow-up."
     if dropped := counts.get("rows_dropped"):
         reasons = [f"{counted(count, 'row')} {reason}" for reason, count in dropped.items()]
         yield f"We left out {joined(reasons)}."
@@ -79,8 +108,9 @@ def _preparation(result: Findings) -> Iterator[str]:
         )
     if prevalence := counts.get("prevalence"):
         yield f"Cases and controls were weighted to a prevalence of {prevalence:g}."
-    elif about["weighted"]:
+    elif about["weighted"] and not counts.keys() & {"subsample", "entry"}:
         yield "Sampling weights were used."
+    yield from _recruitment(result)
     if unknown := about["n_outcomes_weighted_for"]:
         yield (
             f"The {unknown:,} subjects without an outcome were kept, by augmented inverse probability weighting with "
@@ -112,10 +142,11 @@ def _inference(result: Findings) -> Iterator[str]:
         + "; the proportion mediated has Fieller's interval."
     )
     if result.subgroups is not None:
-        names = [str(name) for name in result.subgroups.index.unique("covariate")]
+        names = [wording.name(result, name) for name in result.subgroups.index.unique("covariate")]
         yield f"Effects were also estimated within the levels of {joined(names)}, from the same scores."
     if result.bootstrap is not None:
         yield f"A bootstrap refitted the analysis on {counted(result.bootstrap['resamples'].iloc[0], 'resample')}."
+    yield from conventional.methods(result)
     yield (
         "Single mediators were screened by the larger p-value of their links with treatment and outcome, with false "
         "discovery rates by AdaFilter (Wang et al., 2022). Sensitivity to an unmeasured mediator–outcome confounder "

@@ -1,11 +1,14 @@
 """The look that all figures share."""
 
+import functools
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 
 from mediencoder.wording.text import printable
 
@@ -14,6 +17,9 @@ INK, GREY, PALE = "#1f2933", "#7b8794", "#d9dee3"
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SERIES = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9")
 WIDTH, FONT_SIZE = 6.4, 9.0
+LINE = 0.155
+"""The height of a line of text, in inches."""
+_FALLBACKS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
 
 STYLE = {
     "font.size": FONT_SIZE,
@@ -36,12 +42,36 @@ STYLE = {
 }
 
 
-def label(name: object, most: int = 34, wrap: int | None = None) -> str:
-    """A user's name as plot text: shortened, and never read as mathematics or hidden from a legend."""
+@functools.cache
+def fonts() -> list[str]:
+    """Our font, and those on this machine that have the scripts that it lacks. A PDF must hold its own letters."""
+    installed = {font.name for font in fontManager.ttflist}
+    return ["sans-serif", *(name for name in _FALLBACKS if name in installed)]
+
+
+def _ems(text: str) -> float:
+    return sum(1.0 if c in "mwMW@%…" or ord(c) > 0x2E7F else 0.72 if c.isupper() else 0.6 for c in text)
+
+
+def label(name: object, width: int = 40) -> str:
+    """A user's text for a plot, whole, in lines of about `width` letters, and never read as mathematics or hidden."""
     text = printable(name)
-    text = text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"
-    text = (textwrap.fill(text, wrap) if wrap else text).replace("$", r"\$")
+    for letters in range(width, 0, -1):
+        wrapped = textwrap.wrap(text, letters, break_on_hyphens=False)
+        if max(map(_ems, wrapped), default=0) <= 0.64 * width:
+            break
+    text = "\n".join(wrapped).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def lines(*texts: str) -> int:
+    """The most lines that one of these labels has."""
+    return 1 + max((text.count("\n") for text in texts), default=0)
+
+
+def more(*texts: str) -> float:
+    """The inches by which the tallest of these labels exceeds one line."""
+    return LINE * (lines(*texts) - 1)
 
 
 def arm_colour(arm: int) -> str:
@@ -50,9 +80,8 @@ def arm_colour(arm: int) -> str:
 
 
 def room_for(texts: Iterable[str]) -> float:
-    """About how many inches the longest of these lines takes."""
-    ems = (sum(1.0 if c in "mwMW@%…" or ord(c) > 0x2E7F else 0.72 if c.isupper() else 0.6 for c in t) for t in texts)
-    return max(ems, default=0) * FONT_SIZE / 72
+    """About how many inches the longest line of these labels takes."""
+    return max((_ems(line) for text in texts for line in text.split("\n")), default=0) * FONT_SIZE / 72
 
 
 def canvas(
@@ -63,12 +92,15 @@ def canvas(
     right: float = 0.2,
     top: float = 0.3,
     gap: float = 0.75,
+    below: float = 0.5,
+    title: float = 0.0,
 ) -> tuple[Figure, list[Axes]]:
     """A page-wide figure and its panels, row by row. Sizes are in inches, and `height` is that of one panel.
 
-    The margins are given, because a layout engine would draw every figure twice to find them.
+    The margins are given, because a layout engine would draw every figure twice to find them. `title` is the room for
+    the further lines of each panel's.
     """
-    below, between = 0.5, 0.8
+    top, between = top + title, below + 0.3 + title
     whole, across = top + rows * height + (rows - 1) * between + below, WIDTH - left - right - (columns - 1) * gap
     figure = Figure((WIDTH, whole))
     margins = {"left": left / WIDTH, "right": 1 - right / WIDTH, "bottom": below / whole, "top": 1 - top / whole}
@@ -79,16 +111,26 @@ def canvas(
     return figure, list(grid.flat)
 
 
+def letters_in(inches: float) -> int:
+    """The `width` of a label that fits so many inches."""
+    return int(inches * 72 / FONT_SIZE / 0.64)
+
+
+def _key_columns(names: Sequence[str]) -> int:
+    return max(min(len(names), 3, int(WIDTH / (room_for(names) + 0.5))), 1)
+
+
 def key_above(figure: Figure, axes: Axes, title: str = "") -> None:
     """A panel's legend across the top of the figure, which has `key_height` to spare."""
     handles, names = axes.get_legend_handles_labels()
-    names = [f"{title}: {names[0]}", *names[1:]] if title else names
-    figure.legend(handles, names, loc="upper center", ncols=min(len(names), 3), borderaxespad=0, columnspacing=1.2)
+    columns = _key_columns(names)
+    figure.legend(handles, names, title=title, loc="upper center", ncols=columns, borderaxespad=0, columnspacing=1.2)
 
 
-def key_height(entries: int) -> float:
+def key_height(names: Sequence[str], title: str = "") -> float:
     """The top margin of a figure with such a legend above its panels' titles."""
-    return 0.35 + 0.19 * math.ceil(entries / 3)
+    rows = math.ceil(len(names) / _key_columns(names))
+    return 0.35 + rows * (0.19 + more(*names)) + (0.19 + more(title)) * bool(title)
 
 
 def notice(text: str) -> Figure:
@@ -98,10 +140,20 @@ def notice(text: str) -> Figure:
     return figure
 
 
-def name_rows(axes: Axes, names: list[str]) -> None:
-    """Label rows 0, 1, ... from the top down, with plain text, which costs a fraction of what ticks do."""
-    axes.set(yticks=[], ylim=(len(names) - 0.4, -0.6))
+def row_places(names: Sequence[str]) -> tuple[np.ndarray, float]:
+    """The middle of each row, in inches from the top, when each is as tall as its label; and their whole height."""
+    heights = np.array([0.2 + more(name) for name in names])
+    return 0.04 + heights.cumsum() - heights / 2, 0.1 + heights.sum()
+
+
+def name_rows(axes: Axes, names: list[str], fitted: bool = False) -> None:
+    """Label rows from the top down, with plain text, which costs a fraction of what ticks do.
+
+    The rows are at 0, 1, ... or, if `fitted`, at their `row_places`.
+    """
+    places, end = row_places(names) if fitted else (np.arange(len(names)), len(names) - 0.4)
+    axes.set(yticks=[], ylim=(end, 0 if fitted else -0.6))
     axes.spines["left"].set_visible(False)
-    for y, name in enumerate(names):
+    for y, name in zip(places, names, strict=True):
         if name:
             axes.text(-0.02, y, name, transform=axes.get_yaxis_transform(), ha="right", va="center")

@@ -3,32 +3,47 @@
 import textwrap
 from html import escape
 
+from mediencoder.errors import Notice
 from mediencoder.findings.checks import GRAVE
 from mediencoder.findings.findings import Findings
-from mediencoder.report import confounding, headline, screening, wording
+from mediencoder.report import confounding, conventional, headline, reliability, screening, wording
 from mediencoder.report.cells import Table
 from mediencoder.report.estimate_tables import main_tables
 from mediencoder.wording.text import printable
 
 WIDTH = 100
+MOST_NAMED = 20
+
+
+def _notices(notices: list[Notice]) -> list[str]:
+    return [f"{'Note' if each.is_note else 'Warning'} ({each.code}): {each.message}" for each in notices]
 
 
 def _blocks(result: Findings) -> list[list[str] | Table]:
     """The summary in order: tables, and groups of paragraphs."""
-    about, arms = result.about, wording.arms(result)
-    warnings = [(notice.code, f"Warning ({notice.code}): {notice.message}") for notice in result.warnings]
+    arms, grave = wording.arms(result), [notice for notice in result.warnings if notice.code == GRAVE]
+    usual = list(conventional.tables(result).values())
     blocks: list[list[str] | Table] = [
-        [text for code, text in warnings if code == GRAVE],
-        [f"Mediation of the effect of {about['treatment']} on {about['outcome']}", wording.sample(result)],
+        _notices(grave),
+        [
+            f"Mediation of the effect of {wording.treatment(result)} on {wording.outcome(result)}",
+            wording.sample(result),
+            *([f"Adjusted for {adjusted}."] if (adjusted := wording.adjustment_set(result, MOST_NAMED)) else []),
+        ],
         [headline.answer(result, arm) for arm in arms],
         wording.scope(result),
-        *main_tables(result),
+        *main_tables(result).values(),
         [f"{name.capitalize()}: {meaning}" for name, meaning in wording.meanings(result).items()],
         [] if wording.is_grave(result) else [headline.proportion(result, arm) for arm in arms],
+        *usual[:1],
+        conventional.agreement(result),
+        *usual[1:],
+        reliability.sentences(result),
         [screening.discoveries(result)],
         [f"Assumptions. {wording.assumptions(result)}"],
         [] if wording.is_grave(result) else [confounding.robustness(result, arm) for arm in arms],
-        [text for code, text in warnings if code not in (GRAVE, wording.IN_SCOPE)],
+        _notices(wording.warnings(result)),
+        _notices(wording.notes(result)),
     ]
     return [block for block in blocks if block]
 
@@ -37,20 +52,21 @@ def _paragraph(text: str, indent: str = "") -> str:
     return textwrap.fill(printable(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def _text_table(table: Table) -> str:
+def text_table(table: Table) -> str:
+    """The table in columns of plain text."""
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  " + "  ".join((cell.ljust if k < table.labels else cell.rjust)(widths[k]) for k, cell in enumerate(row))
         for row in rows
     ]
-    return "\n".join([printable(table.title), *lines, *([_paragraph(table.note)] if table.note else [])])
+    return "\n".join([_paragraph(table.title), *lines, *([_paragraph(table.note)] if table.note else [])])
 
 
 def summary(result: Findings) -> str:
     """Plain text with no control characters but line ends."""
     return "\n\n".join(
-        _text_table(block) if isinstance(block, Table) else "\n".join(_paragraph(text, "  ") for text in block)
+        text_table(block) if isinstance(block, Table) else "\n".join(_paragraph(text, "  ") for text in block)
         for block in _blocks(result)
     )
 
@@ -63,15 +79,23 @@ def _html(text: str) -> str:
 def html_table(table: Table) -> str:
     """The table as escaped HTML, which scrolls sideways on a narrow screen while its note stays."""
 
-    def line(tag: str, cells: list[str]) -> str:
-        sides = ["left" if k < table.labels else "right" for k in range(len(cells))]
-        inner = (f'<{tag} style="text-align:{s}">{_html(c)}</{tag}>' for s, c in zip(sides, cells, strict=True))
+    def line(tag: str, cells: list[str], indented: bool = False) -> str:
+        styles = [f"text-align:{'left' if k < table.labels else 'right'}" for k in range(len(cells))]
+        if indented:
+            styles = [f"{styles[0]};padding-left:1.5em", *(f"{style};white-space:normal" for style in styles[1:])]
+        inner = (f'<{tag} style="{style}">{_html(cell)}</{tag}>' for style, cell in zip(styles, cells, strict=True))
         return f"<tr>{''.join(inner)}</tr>"
 
+    rows = (
+        f'<tr><td colspan="{len(row)}" style="text-align:left">{_html(row[0])}</td></tr>'
+        if k in table.headings
+        else line("td", row, table.is_indented(k))
+        for k, row in enumerate(table.rows)
+    )
     caption = f"<caption>{_html(table.title)}</caption>" * bool(table.title)
     return (
         f"<div style='overflow-x:auto'><table>{caption}<thead>{line('th', table.header)}</thead>"
-        f"<tbody>{''.join(line('td', row) for row in table.rows)}</tbody></table></div>"
+        f"<tbody>{''.join(rows)}</tbody></table></div>"
         + (f'<p class="note">{_html(table.note)}</p>' if table.note else "")
     )
 

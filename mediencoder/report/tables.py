@@ -60,8 +60,12 @@ def _variance_kept(result: Findings) -> Table:
 def _code_columns(result: Findings) -> Table | None:
     if (table := result.diagnostics.get("code_columns")) is None:
         return None
+
+    def loading(column: str, correlation: float) -> str:
+        return f"{wording.name(result, column)} ({correlation:+.2f})"
+
     rows = [
-        [block, str(dimension), ", ".join(f"{row.column} ({row.correlation:+.2f})" for row in own.itertuples())]
+        [block, str(dimension), "; ".join(map(loading, own["column"], own["correlation"]))]
         for (block, dimension), own in table.groupby(level=["block", "dimension"], sort=False)
     ]
     note = (
@@ -119,11 +123,6 @@ def _influence(result: Findings) -> Table:
     return table_of(title, result.diagnostics["influence"].head(5), columns)
 
 
-def _flow(result: Findings) -> Table:
-    steps = result.about["flow"] or [["rows used", result.about["n"]]]
-    return Table("From rows read to rows used", ["step", "rows"], [[step, WHOLE(rows)] for step, rows in steps])
-
-
 def diagnostic_tables(result: Findings) -> dict[str, Table | None]:
     """Each table, by the name that the template uses; None where the run has no such table."""
     return {
@@ -136,5 +135,4 @@ def diagnostic_tables(result: Findings) -> dict[str, Table | None]:
         "nuisance_fit": _nuisance_fit(result),
         "seeds": _seeds(result),
         "influence": _influence(result),
-        "flow": _flow(result),
     }

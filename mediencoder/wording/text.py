@@ -47,6 +47,11 @@ def joined(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
+def capitalised(text: str) -> str:
+    """The text with a capital first, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def percent(share: float) -> str:
     """A share, with a decimal only where it is small."""
     if 0 < share < 1e-4:

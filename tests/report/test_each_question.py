@@ -70,8 +70,8 @@ def test_the_curves_end_at_the_estimates_and_the_dose_is_in_its_own_units():
     [
         (
             {"representation": {"training": FEW}},
-            ["denoising", "widths were chosen", "3 candidates", "marginal likelihood", "leave-one-out"],
-            ["neural", "clipped"],
+            ["denoising", "widths were chosen", "3 candidates", "marginal likelihood", "leave-one-out", "neural"],
+            ["clipped"],
         ),
         (
             {"recipe": "paper", "representation": {"method": "projection"}, "nuisance": {"training": FEW}},
