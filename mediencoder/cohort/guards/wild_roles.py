@@ -25,23 +25,31 @@ def _amounts(cohort: Cohort, inputs: Roles) -> Iterator[tuple[Column, str]]:
         yield treatment, _IN_ROLE
     if not outcome_rule.event:
         yield outcome, _IN_ROLE
-    if inputs.time:
-        yield inputs.time, _IN_FILE
+    yield from ((column, _IN_FILE) for column in (inputs.time, inputs.entry) if column)
     if inputs.weights:
         yield inputs.weights, _REMOVE
     yield from ((column, _IN_FILE) for column, rule in inputs.subgroups if rule.thresholds)
+
+
+def _as_analysed(column: Column, values: np.ndarray, inputs: Roles) -> np.ndarray:
+    """The values on the scale of their role's `transform`, without the zeros that `log1p` sets apart."""
+    name = next((rule.transform for own, rule in (inputs.treatment, inputs.outcome) if own is column), None)
+    if name is None:
+        return values
+    return (np.log1p if name == "log1p" else np.log)(np.where(values == 0, np.nan, values))
 
 
 def wild_roles(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
     """A value such as 99, -3 or a mistyped number in a dose, an outcome, a time, a weight or a subgroup's cut."""
     for column, cure in _amounts(cohort, inputs):
         values, is_weight = values_of(column), column is inputs.weights
-        # A dose of 0 is a placebo, and a few strata may have weights of any size.
-        if wild := coded(column, values, zero=column is not inputs.treatment[0]):
+        # A dose or an entry of 0 is real, and a few strata may have weights of any size.
+        if wild := coded(column, values, zero=column is not inputs.treatment[0] and column is not inputs.entry):
             if not is_weight or len(np.unique(values)) > 12 or values.max() > 900:
                 yield codes_notice([wild], cure.format(name=column.name, codes=", ".join(wild.codes)), cohort.ids)
             values[wild.subjects] = np.nan
-        if (found := outliers(values)) and found.flagrant() and not (is_weight and len(found.rows) > 5):
+        found = outliers(_as_analysed(column, values, inputs))
+        if found and found.flagrant() and not (is_weight and len(found.rows) > 5):
             if (wild := Wild(column, found.rows, values)).repeats:
                 yield codes_notice([wild], cure.format(name=column.name, codes=wild.codes[0]), cohort.ids)
             else:

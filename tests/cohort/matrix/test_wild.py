@@ -144,6 +144,12 @@ def test_answer_codes_in_a_dose_are_named_and_the_cure_gives_the_slope(case, sai
     assert slope(cured) == pytest.approx(0.15, abs=0.03)
 
 
+def test_a_role_is_judged_on_the_scale_of_its_transform(study, as_file):
+    table = study.assign(y=[2000, *np.exp(study.y[1:])])
+    assert "2000 in data row 1" in warnings(as_file(table))
+    assert not warnings(as_file(table, outcome={"column": "y", "transform": "log10"}))
+
+
 def test_times_and_weights_are_checked_too(study, as_arrays):
     late = study.t.mask(study.index < 3, 9999)
     assert "9999 in data row 1" in warnings(as_arrays(outcome="d", time=late, horizon=8))
