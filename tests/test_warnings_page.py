@@ -27,6 +27,7 @@ THRESHOLDS = {
     "thin_levels": [numbered.ROWS_A_LEVEL],
     "skewed_block": [scale.MOST_SKEW],
     "poor_overlap": [comparability.SEPARATING_AUC, comparability.MOST_CERTAIN, comparability.LEAST_EFFECTIVE_SHARE],
+    "residual_confounding": [comparability.UNLEARNED_Z, comparability.UNLEARNED_SIZE, comparability.NONLINEAR_SIZE],
     "poor_balance": [comparability.MOST_IMBALANCE],
     "poor_code": [fitting.LEAST_RECOVERED],
     "poor_fit": [fitting.WORST_FIT],
