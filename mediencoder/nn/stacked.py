@@ -4,8 +4,9 @@ Inputs and outputs are (members, rows, features), or (rows, features) for a stac
 and each draws its starting weights from its own generator, so it is the same network whatever it is stacked with.
 """
 
+import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,10 @@ import torch
 from torch import Tensor, nn
 
 ACTIVATIONS = {"relu": torch.relu, "silu": nn.functional.silu}
+_SLOPES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
+    "silu": torch.ops.aten.silu_backward.default,
+    "relu": lambda gradient, inputs: gradient * (inputs > 0),
+}
 
 
 class StackedMLP(nn.Module):
@@ -42,7 +47,7 @@ class StackedMLP(nn.Module):
         last_gain: float = 1.0,
     ) -> None:
         super().__init__()
-        self.activation = ACTIVATIONS[activation]
+        self.activation, self._slope = ACTIVATIONS[activation], activation
         first = list(inputs) if isinstance(inputs, Sequence) else [inputs] * len(generators)
         self.layers = nn.ModuleList()
         for depth, (fan_in, fan_out) in enumerate(itertools.pairwise([max(*first, 1), *widths])):
@@ -63,6 +68,30 @@ class StackedMLP(nn.Module):
         for depth, layer in enumerate(self.layers):
             hidden = torch.baddbmm(of(layer.bias), self.activation(hidden) if depth else hidden, of(layer.weight))
         return hidden if self.skip is None else torch.baddbmm(hidden, inputs, of(self.skip))
+
+    @functools.cached_property
+    def affine(self) -> list[tuple[Tensor, Tensor]]:
+        """Each layer's weight and bias, as finding them by name in each step is slow."""
+        return [(layer.get_parameter("weight"), layer.get_parameter("bias")) for layer in self.layers]
+
+    def traced(self, inputs: Tensor) -> tuple[Tensor, Callable[[Tensor], None]]:
+        """The outputs, and a function that sets each parameter's gradient from theirs. Call both without autograd,
+        whose bookkeeping costs twice the arithmetic at this size."""
+        read, sums, skip = [inputs], list[Tensor](), self.skip
+        for depth, (weight, bias) in enumerate(self.affine):
+            if depth:
+                read.append(self.activation(sums[-1]))  # type: ignore[operator]
+            sums.append(torch.baddbmm(bias, read[-1], weight))
+
+        def backpropagate(gradient: Tensor) -> None:
+            if skip is not None:
+                skip.grad = inputs.mT.bmm(gradient)
+            for weight, bias in reversed(self.affine):
+                weight.grad, bias.grad = read.pop().mT.bmm(gradient), gradient.sum(1, keepdim=True)
+                if sums:
+                    gradient = _SLOPES[self._slope](gradient.bmm(weight.mT), sums.pop())
+
+        return sums.pop() if skip is None else sums.pop().baddbmm_(inputs, skip), backpropagate
 
 
 class _Affine(nn.Module):

@@ -49,8 +49,8 @@ class CrossFitting:
     def propensity(self, covariates: ByFold) -> list[np.ndarray]:
         """Each arm's log odds against the reference, or the mean dose."""
         cohort = self.split.cohort
-        treatment = [cohort.exposure[:, 0] if cohort.dose else cohort.treatment] * len(covariates)
-        fields = {"covariates": covariates, "treatment": treatment, "outcome": treatment}
+        treatment = [cohort.exposure] * len(covariates)
+        fields = {"covariates": covariates, "treatment": treatment, "outcome": [each[:, 0] for each in treatment]}
         return self._fit("propensity", PropensityNetwork, fields, arms=len(cohort.levels), dose=bool(cohort.dose))
 
     def _outcome(self, name: str, fields: dict[str, ByFold], outcomes: ByFold, **arguments: Any) -> list[np.ndarray]:
@@ -100,7 +100,7 @@ class CrossFitting:
             return plan
         size = np.interp(np.log(self.known.sum()), np.log(list(STEPS_AT)), list(STEPS_AT.values()))
         steps = plan.steps_per_epoch * size * EFFORT[name.partition("_")[0]]
-        rows = min(plan.batch_size, max(int(self.known.sum()) // 2, 2))
+        rows = min(plan.batch_size, max(int(self.known.sum()) // 4, 2))
         return plan.model_copy(update={"steps_per_epoch": max(round(steps), 1), "batch_size": rows})
 
     def _member(self, name: str, k: int, copy: int) -> Member:

@@ -5,6 +5,7 @@ and outcome are each a noisy view of the same confounding, so the covariates' le
 """
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,25 +55,33 @@ def learned_features(
     targets = list(map(_with_mediators, seen, every, training))
     outcomes = [each[:, arms] for each in targets]
 
-    covariates, columns = inputs_of(split, 0, measured[0], targets, training, search)
-    found: list[ByFold] = []
+    first = inputs_of(split, 0, measured[0], targets, training, search)
+    covariates = first.by_fold
+    mediators = [_beside(*(each.by_fold for each in layers[:depth])) for depth in range(1, len(measured))]
     heads: ByFold = [each[:, :0] for each in covariates]
-    read = covariates
-    if any(each.size for each in covariates):
-        if nuisance.ensemble:
-            heads = networks.nested(covariates, outcomes, [np.delete(each, arms, 1) for each in targets])
-            read = _beside(covariates, heads)
-            found += [heads, networks.propensity(read)]
-        found += [others.trees(covariates, targets, heads)] if nuisance.trees else []
-        found += others.of_covariates(covariates, targets)
-    learned = [Learned(_held_out(split, measured[0].rows, found), columns, covariates)]
-    for depth, layer in enumerate(layers, 1):
-        mediators, found = _beside(*(each.by_fold for each in layers[:depth])), []
-        if any(each.size for each in mediators):
-            found += [networks.outcome(read, mediators, outcomes, depth)] if nuisance.ensemble else []
-            found += others.of_mediators(_beside(covariates, mediators), outcome)
-        learned.append(Learned(_held_out(split, measured[0].rows, found), layer.columns))
-    return learned
+    found: list[list[ByFold]] = [[] for _ in measured]
+    if _any(covariates) and nuisance.ensemble:
+        heads = networks.nested(covariates, outcomes, [np.delete(each, arms, 1) for each in targets])
+    # Trees hold no lock while they grow, so with a second core they grow beside the other networks.
+    with ThreadPoolExecutor(1) as pool:
+        trees = pool.submit(others.trees, covariates, targets, heads) if _any(covariates) and nuisance.trees else None
+        if trees and split.blocks[0].columns.threads == 1:
+            trees.result()
+        if _any(heads):
+            found[0] += [heads, networks.propensity(_beside(covariates, heads))]
+        for depth, inputs in enumerate(mediators, 1):
+            if _any(inputs) and nuisance.ensemble:
+                found[depth].append(networks.outcome(_beside(covariates, heads), inputs, outcomes, depth))
+        found[0] += [trees.result()] if trees else []
+    found[0] += others.of_covariates(covariates, targets) if _any(covariates) else []
+    for depth, inputs in enumerate(mediators, 1):
+        found[depth] += others.of_mediators(_beside(covariates, inputs), outcome) if _any(inputs) else []
+    blocks = zip(found, (first, *layers), strict=True)
+    return [Learned(_held_out(split, measured[0].rows, own), read.columns, read.by_fold) for own, read in blocks]
+
+
+def _any(values: ByFold) -> bool:
+    return any(each.size for each in values)
 
 
 def _beside(*parts: ByFold) -> list[np.ndarray]:

@@ -87,6 +87,33 @@ class NuisanceNetwork(LossModule):
     def _loss(self, link: Tensor, batch: Batch) -> Tensor:
         raise NotImplementedError
 
+    def _set_gradients(self, batch: Batch) -> dict[str, Tensor]:
+        """The default's networks take most of a fit's steps, so the gradient of their `losses` is written out."""
+        network = self.network
+        if (
+            not (isinstance(network, StackedMLP) and any(self.penalties) and self.width)
+            or self.plan.patience
+            or len(self.seeds) == 1
+        ):
+            return super()._set_gradients(batch)
+        with torch.no_grad():
+            inputs = torch.cat([batch.covariates, batch.mediators], -1) if self.reads_mediators else batch.covariates
+            link, backpropagate = network.traced(inputs)
+            name, loss, gradient = self._loss_and_gradient(link, batch)
+            backpropagate(gradient)
+            (first, _), *later = network.affine
+            norms, (lasso, decay) = torch.linalg.vector_norm(first, dim=2, keepdim=True), self.penalties
+            penalty = norms.sum((1, 2)).mul_(lasso)
+            first.grad.addcdiv_(first, norms.clamp_(min=1e-20), value=lasso)  # type: ignore[union-attr]
+            for weight, _ in later:
+                penalty.add_(weight.square().sum((1, 2)), alpha=decay)
+                weight.grad.add_(weight, alpha=2 * decay)  # type: ignore[union-attr]
+        return {name: loss, "penalty": penalty}
+
+    def _loss_and_gradient(self, link: Tensor, batch: Batch) -> tuple[str, Tensor, Tensor]:
+        """The name and value of `_loss`, and its gradient in the link, for a batch as the default makes them."""
+        raise NotImplementedError
+
     def summary(self, link: Tensor, target: Tensor) -> dict[str, Tensor]:
         """Metrics of one member's predictions."""
         raise NotImplementedError
@@ -173,6 +200,16 @@ class OutcomeNetwork(NuisanceNetwork):
             losses = losses + (link[..., -self.auxiliary :] - batch.covariate_target).square().sum(-1)
         return batch.mean(losses)
 
+    def _loss_and_gradient(self, link: Tensor, batch: Batch) -> tuple[str, Tensor, Tensor]:
+        own = (self._at(link, batch.exposure) - batch.outcome)[..., None]
+        others = [] if batch.covariate_target is None else [link[..., -self.auxiliary :] - batch.covariate_target]
+        loss = batch.mean(torch.cat([own, *others], -1).square_().sum(-1))
+        return (
+            "squared_error",
+            loss,
+            torch.cat([own, own * batch.exposure, *others], -1).mul_(2 * batch.shares[..., None]),
+        )
+
     def _at(self, link: Tensor, exposure: Tensor | None) -> Tensor:
         if exposure is None or not self.exposures:
             return link[..., 0]
@@ -238,6 +275,14 @@ class PropensityNetwork(NuisanceNetwork):
             )
         odds = functional.pad(link.mT, (0, 0, 1, 0)) if link.ndim == 3 else functional.pad(link, (1, 0))
         return batch.mean(functional.cross_entropy(odds, arms.long(), reduction="none"))
+
+    def _loss_and_gradient(self, link: Tensor, batch: Batch) -> tuple[str, Tensor, Tensor]:
+        share, seen = batch.shares[..., None], batch.exposure
+        if self.dose:
+            return "squared_error", batch.mean((link - seen)[..., 0].square()), 2 * share * (link - seen)
+        total = torch.logaddexp(link.logsumexp(-1, keepdim=True), link.new_zeros(()))
+        loss = batch.mean(total[..., 0] - (link * seen).sum(-1))
+        return "cross_entropy", loss, share * ((link - total).exp_() - seen)
 
     def summary(self, link: Tensor, target: Tensor) -> dict[str, Tensor]:
         treated, truth = torch.logsumexp(link, 1).sigmoid(), (target > 0).long()

@@ -1,5 +1,6 @@
 """Boosted trees, which follow the thresholds that a smooth network blurs."""
 
+import lightgbm
 import numpy as np
 
 from mediencoder.config.constants import BOOSTING
@@ -17,8 +18,6 @@ def boosted(
     **changes: float,
 ) -> np.ndarray:
     """Every row's prediction by LightGBM, from the rows `train`, stopped once it gains nothing on `validate`."""
-    import lightgbm
-
     if not inputs.size:
         return np.zeros(len(inputs))
     train, validate = (rows[:: len(rows) // MOST_ROWS + 1] for rows in (train, validate))
