@@ -89,7 +89,7 @@ def screen(folder: Path) -> Iterator[Row]:
         shown = ("design", "coverage: indirect / direct / total", "bias: indirect / direct", "RMSE")
         yield {name: row[name] for name in shown} | {
             "false discovery rate": f"{found['false_discovery_rate']:.3f} ± {found['false_discovery_rate_mcse']:.3f}",
-            "power": found["power"],
+            "power": float(found["power"]),
         }
 
 
@@ -102,7 +102,7 @@ def comparison(folder: Path) -> Iterator[Row]:
             "RMSE": f"{target['rmse']:.2f} ± {target['rmse_mcse']:.2f}",
             "oracle's RMSE": target["oracle_rmse"],
             "interval length": target["ci_length"],
-            "coverage": target["coverage"],
+            "coverage": float(target["coverage"]),
             "indirect / direct: RMSE": _joined(rows["rmse"], TWO),
             "their coverage": _joined(rows["coverage"], TWO),
             "seconds": f"{target['seconds']:.1f}",

@@ -1,6 +1,6 @@
 # Coverage when values are imputed, on the design that imputation harms most: fifty weak columns.
 output: experiments/results/missing
-replications: 40
+replications: 20  # a fit repeats stage 2 for each imputation
 mechanism: per_replication
 effects: [indirect, direct, total]
 note: >
