@@ -2,8 +2,7 @@
 
 import functools
 import platform
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib import metadata
 from typing import Any
@@ -13,20 +12,20 @@ import pandas as pd
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.errors import Notice
-from mediencoder.findings.appraisal import Appraisal, appraise, effects_of
+from mediencoder.findings.appraisal import appraise, effects_of
+from mediencoder.findings.attribution import attribute
 from mediencoder.findings.checks import GRAVE
 from mediencoder.findings.code_columns import code_columns
 from mediencoder.findings.conventional import conventional_tables
 from mediencoder.findings.findings import Findings, run_identity
 from mediencoder.findings.spot_checks import spot_checks
 from mediencoder.findings.stage_one import code_tables, trial_table
-from mediencoder.findings.stand_ins import all_shared_factors, mediator_blocks
+from mediencoder.findings.stand_ins import mediator_blocks
 from mediencoder.fitted.codes import Reduction
 from mediencoder.fitted.fit import Fit
 from mediencoder.inference.bootstrap import bootstrap_table
 from mediencoder.inference.effects import DOSE_ROWS, row_name, theta_names
-from mediencoder.inference.records import Predictions, pairs_of
-from mediencoder.inference.screen import screen
+from mediencoder.inference.records import Predictions
 from mediencoder.inference.sensitivity import sensitivity_table
 from mediencoder.inference.subgroups import subgroup_tables
 from mediencoder.inference.yardsticks import yardsticks
@@ -65,11 +64,14 @@ def build_result(
     warnings = [*found.warnings, *_failed_resamples(resampled), *cohort.notices]
     splits = [(split.predictions, split.scored) for split in fit.imputations[0]]
     conventional, gaps = conventional_tables(cohort, fit, found, confidence)
+    carriers = attribute(cohort, config, fit, found)
     return Findings(
         effects=found.effects,
         warnings=sorted(dict.fromkeys(warnings), key=lambda notice: notice.code != GRAVE),
-        mediators=_mediators(fit, found),
+        mediators=carriers.mediators,
+        groups=carriers.groups,
         diagnostics=found.diagnostics
+        | carriers.diagnostics
         | {
             "spot_checks": spot_checks(cohort, fit),
             "code_columns": code_columns(cohort, fit),
@@ -101,23 +103,6 @@ def _failed_resamples(resampled: pd.DataFrame | None) -> Iterator[Notice]:
             f"{failures} of {failures + resampled['resamples'].iloc[0]} bootstrap resamples could not be fitted and "
             "are left out, so the bootstrap interval may be too narrow. Prefer the standard interval.",
         )
-
-
-def _mediator_index(names: Sequence[str]) -> pd.Index:
-    """The names, or whole numbers where they are an array's column positions, less any that were dropped."""
-    if all(re.fullmatch(r"0|[1-9][0-9]{0,8}", str(name)) for name in names):
-        positions = pd.Index([int(name) for name in names], name="mediator")
-        if positions.is_monotonic_increasing and positions[-1] < 2 * len(positions) + 10:
-            return positions
-    return pd.Index([str(name) for name in names], name="mediator")
-
-
-def _mediators(fit: Fit, found: Appraisal) -> pd.DataFrame:
-    cohort, predictions = found.analysed, found.predictions
-    own_arm = [k for k, (a, b) in enumerate(pairs_of(len(cohort.levels))) if a == b]
-    component = (predictions.outcome - predictions.nested[:, own_arm]).mean(1)
-    table = screen(cohort, found.covariates.to_numpy(float), all_shared_factors(cohort, fit), component)
-    return table.set_axis(_mediator_index(cohort.mediators.names))
 
 
 def _layers(cohort: Cohort, fit: Fit, confidence: float) -> pd.DataFrame | None:

@@ -1,4 +1,4 @@
-"""What a learned code stands for: the columns that go most closely with each of its dimensions."""
+"""What a learned code or a shared factor stands for: the columns that go most closely with each of its dimensions."""
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ def _unit(values: np.ndarray) -> np.ndarray:
 def leading_columns(block: Block, reduction: Reduction, code: np.ndarray) -> list[tuple[int, str, float]]:
     """The dimension (from 1), name and correlation of each dimension's `LEADING` columns; `code` is (n, width)."""
     rows = spaced(len(code), MOST_ROWS)
-    code = _unit(code[rows, :MOST_DIMENSIONS])
+    code = _unit(code[rows])
     # The principal axes tell which columns can lead, so only those are read.
     scores = reduction.scores if len(rows) == block.shape[0] else reduction.scores[rows]
     rough = scores.T @ code.astype(scores.dtype)
@@ -49,6 +49,16 @@ def code_columns(cohort: Cohort, fit: Fit) -> pd.DataFrame:
         (name, *row)
         for (name, block), reduction, code in zip(blocks, fit.reductions, codes, strict=True)
         if code.size and block.shape[1] and code.shape[1] != block.shape[1]
-        for row in leading_columns(block, reduction, code)
+        for row in leading_columns(block, reduction, code[:, :MOST_DIMENSIONS])
     ]
     return pd.DataFrame(rows, columns=list(_KINDS)).astype(_KINDS).set_index(["block", "dimension"])
+
+
+def factor_columns(cohort: Cohort, fit: Fit, factors: np.ndarray) -> pd.DataFrame:
+    """The `leading_columns` of each of the mediators' shared factors, from whichever layer."""
+    blocks = zip(mediator_blocks(cohort).values(), fit.reductions[1:], strict=True)
+    rows = [row for block, reduction in blocks for row in leading_columns(block, reduction, factors)]
+    table = pd.DataFrame(
+        sorted(rows, key=lambda row: (row[0], -abs(row[2]))), columns=["factor", "column", "correlation"]
+    )
+    return table.groupby("factor").head(LEADING).set_index("factor")

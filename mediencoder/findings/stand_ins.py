@@ -1,5 +1,7 @@
 """A few named columns that stand for each block in the diagnostics and the mediator screen."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from mediencoder.fitted.fit import Fit
 NARROW = 50
 MOST_COMPONENTS = 40
 SAMPLED_COLUMNS = 5000
+VARIMAX_STEPS = 30
 
 
 def _is_narrow(block: Block) -> bool:
@@ -33,12 +36,25 @@ def _components(reduction: Reduction) -> np.ndarray:
     return (basis @ axes * sizes)[:, :count].astype(float)
 
 
+def _varimax(loadings: np.ndarray) -> np.ndarray:
+    """Kaiser's rotation of `loadings`, (columns, r), with the largest factor first and loadings mostly positive."""
+    turn = np.eye(loadings.shape[1])
+    for _ in range(VARIMAX_STEPS if len(turn) > 1 else 0):
+        turned = loadings @ turn
+        squared = turned * turned
+        left, _, right = np.linalg.svd(loadings.T @ (turned * (squared - squared.mean(0))))
+        turn = left @ right
+    turned = loadings @ turn
+    signs = np.where(np.sum(turned * np.abs(turned), 0) < 0, -1, 1)
+    return (turn * signs)[:, np.argsort(-np.square(turned).sum(0), kind="stable")]
+
+
 def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
     """The directions among the principal scores that many columns share; None for a narrow block.
 
     A direction must explain more than any could among independent columns: the Marchenko–Pastur edge at unit
     variance. The spectral step keeps weaker ones too, but such a one may be a single noisy column, and adjusting
-    for it would hide that column from the screen.
+    for it would hide that column from the screen. They are turned so that each has columns of its own.
     """
     if _is_narrow(block):
         return None
@@ -51,8 +67,9 @@ def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
         columns = columns - columns.mean(0)
         lengths = np.sqrt(np.einsum("ij,ij->j", columns, columns))
         correlations.append(probes @ columns / np.where(lengths > 0, lengths, np.inf))
-    directions, sizes, _ = np.linalg.svd(np.hstack(correlations, dtype=float), full_matrices=False)
-    return basis @ directions[:, sizes > 1.02 * (1 + np.sqrt(len(sampled) / n))]
+    directions, sizes, axes = np.linalg.svd(np.hstack(correlations, dtype=float), full_matrices=False)
+    kept = sizes > 1.02 * (1 + np.sqrt(len(sampled) / n))
+    return basis @ directions[:, kept] @ _varimax(axes[kept].T * sizes[kept])
 
 
 def _named(block: Block, index: np.ndarray) -> pd.DataFrame:
@@ -87,3 +104,21 @@ def all_shared_factors(cohort: Cohort, fit: Fit) -> np.ndarray | None:
     found = map(shared_factors, mediator_blocks(cohort).values(), fit.reductions[1:])
     factors = [np.empty((cohort.n, 0)), *(each for each in found if each is not None)]
     return None if _is_narrow(cohort.mediators) else np.hstack(factors)
+
+
+def _rescored(block: Block, reduction: Reduction) -> Reduction:
+    """The reduction with the scores of another completed copy of its block."""
+    spans = block.slabs() if block.shape[1] else ()
+    parts = ((span, (block.columns(span) - reduction.centre[span]) / reduction.scale[span]) for span in spans)
+    if (axes := reduction.axes) is None:
+        return replace(reduction, scores=np.hstack([reduction.scores[:, :0], *(values for _, values in parts)]))
+    return replace(reduction, scores=sum((values @ axes[span] for span, values in parts), 0 * reduction.scores))
+
+
+def as_in_copy(copy: Cohort, fit: Fit, factors: np.ndarray | None) -> tuple[Fit, np.ndarray | None]:
+    """The fit with the principal scores of another completed copy of the data, and that copy's shared `factors`."""
+    reductions = list(map(_rescored, [copy.covariates, *mediator_blocks(copy).values()], fit.reductions))
+    if factors is not None and factors.size:
+        scores = np.hstack([_components(each) for each in reductions[1:]])
+        factors = scores @ np.linalg.lstsq(scores, factors, rcond=1e-6)[0]
+    return replace(fit, reductions=reductions), factors
