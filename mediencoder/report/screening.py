@@ -4,11 +4,13 @@ import pandas as pd
 
 from mediencoder.findings.findings import Findings
 from mediencoder.inference.effects import row_name
-from mediencoder.report import wording
+from mediencoder.inference.screen import DISCOVERY_RATE
+from mediencoder.report import carriers, wording
 from mediencoder.report.cells import FIXED, Columns, Table, table_of
-from mediencoder.wording.text import listed, number, p_value, percent
+from mediencoder.wording.text import interval, listed, number, p_value
 
-DISCOVERY_RATE = 0.05
+__all__ = ["DISCOVERY_RATE", "discoveries", "mediator_table", "ranked", "shown"]
+
 WORTH_A_LOOK = 0.2
 """The largest q-value at which a mediator is shown at all."""
 MOST_SHOWN = 12
@@ -28,25 +30,42 @@ def shown(result: Findings, rate: float) -> pd.DataFrame:
     return pd.concat(table[table["layer"] == name].head(max(MOST_SHOWN // len(layers), 3)) for name in layers)
 
 
-def _names(found: pd.DataFrame, most: int) -> str:
-    positions = f"column{'s' * (len(found) > 1)} " * pd.api.types.is_integer_dtype(found.index)
-    return positions + listed([str(name) for name in found.index], most) if len(found) else "none"
+def _names(result: Findings, found: pd.DataFrame, most: int) -> str:
+    names = [wording.name(result, name) for name in found.index]
+    numbered = pd.api.types.is_integer_dtype(found.index) and all(map(str.isdigit, names))
+    return f"column{'s' * (len(found) > 1)} " * numbered + listed(names, most) if names else "none"
 
 
 def discoveries(result: Findings) -> str:
-    """Which mediators the screen names."""
-    found, rate = ranked(result, DISCOVERY_RATE), f"at a false discovery rate of {percent(DISCOVERY_RATE)}"
+    """Which groups, single mediators and shared factors carry the effect."""
+    return " ".join(filter(None, [carriers.group_findings(result), _named(result), carriers.factor_findings(result)]))
+
+
+def _named(result: Findings) -> str:
+    found, rate = ranked(result, DISCOVERY_RATE), carriers.AT_RATE
     if found.empty:
         sentence, alpha = f"No single mediator stands out {rate}.", 1 - result.config["confidence"]
         mediated = any(wording.effect(result, "indirect", arm)["p_value"] < alpha for arm in wording.arms(result))
-        if len(result.mediators) == 1 or wording.is_grave(result) or not mediated:
+        if len(result.mediators) == 1 or wording.is_grave(result) or not mediated or carriers.factor_findings(result):
             return sentence
         heaviest = result.mediators["loading"].abs().nlargest(3).to_frame()
-        return f"{sentence} If they act together, those most involved are {_names(heaviest, 3)}."
+        return f"{sentence} If they act together, those most involved are {_names(result, heaviest, 3)}."
     if layers := result.about.get("layers"):
-        each = (f"In {name}: {_names(found[found['layer'] == name], 5)}." for name in layers)
+        each = (
+            f"In {wording.name(result, name)}: {_names(result, found[found['layer'] == name], 5)}." for name in layers
+        )
         return f"Mediators are named {rate}. {' '.join(each)} {CAVEAT}"
-    return f"Named {rate}: {_names(found, 8)}. {CAVEAT}"
+    return f"Named {rate}: {_names(result, found, 8)}. {CAVEAT}"
+
+
+def _effects(result: Findings, top: pd.DataFrame) -> dict[str, list[str]]:
+    """Each arm's effects with their intervals, by the column's heading."""
+    cells = {}
+    for arm in wording.arms(result):
+        own = top[[row_name(name, result.about["levels"], arm) for name in ("estimate", "ci_low", "ci_high")]]
+        heading = f"effect{carriers.in_arm(result, arm)} ({wording.level(result)} interval)"
+        cells[heading] = [f"{number(effect)} ({interval(low, high)})" for effect, low, high in own.to_numpy()]
+    return cells
 
 
 def mediator_table(result: Findings) -> Table:
@@ -59,5 +78,14 @@ def mediator_table(result: Findings) -> Table:
         columns["own_treatment_link"] = ("own part", FIXED)
         note += " The own part of the treatment link is what the factors that the mediators share don't explain."
     columns |= {"outcome_link": ("outcome link", number), "loading": ("loading", FIXED), "q_value": ("q", p_value)}
+    if "stability" in top:
+        effects = _effects(result, top)
+        columns = {name: (name, str) for name in effects} | columns | {"stability": ("stability", "{:.0%}".format)}
+        top = top.assign(**effects)
+        note = (
+            "Effects are in the outcome's units, given the other mediators. The largest of many tend to be "
+            f"overestimates. Stability is the share of resamples that would name the mediator. {note}"
+        )
     top = top.set_index("layer", append=True).swaplevel() if "layer" in top else top
+    top = top.rename(index=lambda name: wording.name(result, name))
     return table_of(f"The strongest with q up to {WORTH_A_LOOK:g}; all are in mediators.csv", top, columns, note)
