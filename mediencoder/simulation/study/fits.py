@@ -70,7 +70,8 @@ def _describe(cell: Cell, source: Source | None) -> Record:
         data = {"data": digest([*source.reading, sorted(inputs.values())])}
         if raw:
             data["raw_data"] = digest([*source.reading, sorted((inputs | raw).values())])
-    return {"cell": cell.key, "design": cell.name, "n": n, "p": p, "q": q, "settings": cell.stated, **data}
+    widths = dict.fromkeys("pq", "any") if cell.spec.entry.form == "whole" else {"p": p, "q": q}
+    return {"cell": cell.key, "design": cell.name, "n": n, **widths, "settings": cell.stated, **data}
 
 
 def _same_data(old: Record, new: Record) -> bool:

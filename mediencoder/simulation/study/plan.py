@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mediencoder.config.catalogue import CATALOGUE
 from mediencoder.config.loading import parse, settings_from
 from mediencoder.config.recipes import METHODS, merged
 from mediencoder.config.run import file_of, parts_in, with_files_from
@@ -94,13 +95,14 @@ def _cells(config: StudyConfig, path: Path) -> Iterator[Cell]:
             raise InputError(f"{source} doesn't say which design it is. Add, for example, `design: cubic`.")
         if unknown := [name for name in design.methods if name not in known]:
             raise InputError(f"{source} names the method {unknown[0]!r}. Add it to the study's `methods`.")
-        for n in design.n or config.sizes or [None]:
+        entry = CATALOGUE.get(str(values["design"]))
+        for n in design.n or config.sizes or (entry and entry.sizes) or [None]:
             spec = parse(Simulate, values | {"n": n}, source).absolute(path.parent)
             stated = spec.model_dump(exclude_unset=True, exclude={"n", "p", "q", "config"})
             if config.mechanism == "once" and spec.mechanism is None:
                 spec = spec.model_copy(update={"mechanism": config.seed})
             name = design.name or spec.design
-            size = f"n={n or 'all'}" if spec.config else "n={} p={} q={}".format(*spec.shape)
+            size = f"n={n or 'all'}" if spec.config or spec.entry.sizes else "n={} p={} q={}".format(*spec.shape)
             yield Cell(f"{name} {size}", name, spec, tuple(dict.fromkeys(design.methods)) or known, stated)
 
 
