@@ -2,13 +2,16 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.folds import check_splittable
 from mediencoder.config.settings import Settings
 from mediencoder.execution.caller import collector_paused
+from mediencoder.execution.files import is_vacant
 from mediencoder.execution.progress import watched
 from mediencoder.findings.build import build_result
 from mediencoder.findings.findings import Findings
@@ -20,10 +23,25 @@ from mediencoder.runs.code_digests import code_digests
 from mediencoder.runs.folder import claimed, is_finished
 from mediencoder.runs.memory import check_room
 from mediencoder.runs.resuming import ResumingRunner
+from mediencoder.runs.signature import write_signature
 from mediencoder.runs.stages import start_from, write_export
 
+if TYPE_CHECKING:
+    from mediencoder.representation.first_stage import Reduce
 
-def analyse(cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None = None) -> Findings | Codes:
+
+@dataclass(frozen=True)
+class OneOfMany:
+    """How an analysis is run beside others: silently, on one core, and with the blocks that they share."""
+
+    reduce: "Reduce"
+    folder: Path | None = None
+    """Where to write in place of `output`, on a machine that may not reach that."""
+
+
+def analyse(
+    cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None = None, among: OneOfMany | None = None
+) -> Findings | Codes:
     """Fit `cohort`. With `settings.output`, write the run folder, resuming or just loading what it already holds."""
     check_splittable(cohort, settings)
     own = {"covariates": settings.covariate_encoder, "mediators": settings.mediator_encoder}
@@ -34,19 +52,39 @@ def analyse(cohort: Cohort, settings: Settings, truth: Mapping[str, float] | Non
         settings, export = start.settings, start.export
         fingerprints = cohort.fingerprints | {"codes": start.digest}
         cohort = replace(cohort, notices=cohort.notices + start.notices, fingerprints=fingerprints)
-    if not (settings.until or (settings.output is not None and is_finished(Path(settings.output).expanduser()))):
+    folder = None if settings.output is None else (among and among.folder) or Path(settings.output).expanduser()
+    if not (settings.until or (folder and is_finished(folder))):
         check_room(cohort, settings)
-    if settings.output is not None:
-        result = _in_folder(cohort, settings, truth, Path(settings.output).expanduser(), export)
+    if folder:
+        result = _in_folder(cohort, settings, truth, folder, export, among)
+    elif settings.until:
+        result = _codes(cohort, settings, None, export)
     else:
-        result = (
-            _codes(cohort, settings, None, export) if settings.until else _fit(cohort, settings, truth, None, export)
-        )
+        result = _fit(cohort, settings, truth, None, export, among)
     return result if isinstance(result, Codes) else replace(result, _own_encoders=own)
 
 
+class _OnlyLooking(Exception):
+    """Leaves a claimed folder as it was. Leaving it in the usual way would clear its finished units."""
+
+
+def stored_result(cohort: Cohort, settings: Settings) -> Findings | None:
+    """The result in the run folder, if it is finished. Raises InputError if the folder holds anything but this run."""
+    folder, inputs = Path(str(settings.output)).expanduser(), cohort.fingerprints | code_digests(settings)
+    if is_vacant(folder):
+        return None
+    with suppress(_OnlyLooking), claimed(folder, settings.model_dump(mode="json"), inputs, cohort.raw_fingerprints):
+        raise _OnlyLooking
+    return read_findings(folder) if is_finished(folder) else None
+
+
 def _in_folder(
-    cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None, folder: Path, export: Export
+    cohort: Cohort,
+    settings: Settings,
+    truth: Mapping[str, float] | None,
+    folder: Path,
+    export: Export,
+    among: OneOfMany | None,
 ) -> Findings | Codes:
     config = settings.model_dump(mode="json")
     with claimed(folder, config, cohort.fingerprints, cohort.raw_fingerprints) as record:
@@ -59,7 +97,7 @@ def _in_folder(
         if settings.until:
             write_codes(codes := _codes(cohort, settings, folder, export), folder, record)
             return codes
-        result = _fit(cohort, settings, truth, folder, export)
+        result = _fit(cohort, settings, truth, folder, export, among)
         draw_report(result, folder)
         write_result(result, folder)
         return result
@@ -86,16 +124,22 @@ def _codes(cohort: Cohort, settings: Settings, folder: Path | None, export: Expo
 
 
 def _fit(
-    cohort: Cohort, settings: Settings, truth: Mapping[str, float] | None, folder: Path | None, export: Export
+    cohort: Cohort,
+    settings: Settings,
+    truth: Mapping[str, float] | None,
+    folder: Path | None,
+    export: Export,
+    among: OneOfMany | None,
 ) -> Findings:
     # Lightning takes seconds to import, so bad input is refused and a finished run is shown without it.
     with collector_paused():
         from mediencoder import pipeline
         from mediencoder.runs.bootstrap import bootstrap
 
-    runner, config = _runner(settings, folder), settings.model_dump(mode="json")
+    runner = ResumingRunner(1, folder) if among else _runner(settings, folder)
+    config, shared = settings.model_dump(mode="json"), {"reduce": among.reduce} if among else {}
     with watched(runner.show_progress):
-        fit = pipeline.run(cohort, settings, runner, folder, export if folder or export.source else None)
+        fit = pipeline.run(cohort, settings, runner, folder, export if folder or export.source else None, **shared)
     if folder and not export.source:
         write_export(folder, export, cohort, config)
     thetas = None
@@ -106,8 +150,9 @@ def _fit(
 
 
 def draw_report(result: Findings, folder: Path) -> Path:
-    """Write the report and its figures into a run folder, and return the report's path."""
+    """Write the report, its figures and the signature into a run folder, and return the report's path."""
     from mediencoder.report.html import write_report  # imports matplotlib
 
     write_report(result, folder / "report.html", figures=folder / "figures")
+    write_signature(result, folder)
     return folder / "report.html"

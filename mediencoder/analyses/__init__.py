@@ -1,0 +1,1 @@
+"""A whole paper: a grid of analyses, cohorts pooled from their run folders, and power."""
