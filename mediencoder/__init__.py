@@ -8,17 +8,33 @@ from mediencoder.execution.caller import caller_undisturbed, collector_paused
 from mediencoder.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from mediencoder.analyses.commands import run_analyses
+    from mediencoder.analyses.pooling import pool
+    from mediencoder.analyses.power_runs import power
     from mediencoder.model import MediEncoder
     from mediencoder.result import Result, load_result
     from mediencoder.sample import simulate
 
-__all__ = ["FitError", "InputError", "MediEncoder", "Result", "load_result", "simulate"]
+__all__ = [
+    "FitError",
+    "InputError",
+    "MediEncoder",
+    "Result",
+    "load_result",
+    "pool",
+    "power",
+    "run_analyses",
+    "simulate",
+]
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
     "MediEncoder": "model",
     "Result": "result",
     "load_result": "result",
+    "pool": "analyses.pooling",
+    "power": "analyses.power_runs",
+    "run_analyses": "analyses.commands",
     "simulate": "sample",
 }
 

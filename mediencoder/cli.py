@@ -15,11 +15,22 @@ from mediencoder.wording.text import printable, printable_lines
 
 _RESUME = "Run the same command again to resume."
 _ON_A_CONFIG = {
-    "train": "Estimate the indirect, direct and total effects, and write a run folder.",
+    "train": "Estimate the indirect, direct and total effects, and write a run folder for each analysis.",
     "check": "Read the data and say what was understood. Nothing is trained.",
     "study": "Compare methods on simulated data in a Monte Carlo study.",
     "rehearse": "Plant a known effect in your own data, to see the coverage and power to expect.",
 }
+_POWER = {
+    "--indirect SIZE": "the true indirect effect, in the units of a run's effects",
+    "--sizes LIST": "numbers of subjects, such as '[200, 2400]'; by default 1, 2, 4 and 8 times the pilot's",
+    "--target POWER": "the power for which the number of subjects is found; by default 0.8",
+    "--split RATIO": "the treatment's link over the outcome's, both standardised; by default near the pilot's",
+    "--columns COUNT": "single mediators that carry the effect; by default the pilot's factors and linked columns",
+    "--replications COUNT": "studies at each size; by default enough for a Monte Carlo error of 0.035",
+    "--scheduler ADDRESS": "a Dask scheduler to run on",
+    "--output FOLDER": "by default the config's output, with -power added",
+}
+"""For the help alone: these are read as config flags are."""
 _OVERRIDES = (
     "Any config key can follow as a flag, which overrides the file: --seed 1, --output runs/second, "
     "--representation.hidden '[64, 64]'. Exit status: 0 finished, 2 bad config or data, "
@@ -45,7 +56,20 @@ def _parser() -> argparse.ArgumentParser:
         )
         command.add_argument("path", type=Path, metavar="CONFIG.yaml", help="the config file")
 
-    purpose = "Redraw the report and figures of a finished run."
+    purpose = "Find the power to detect an indirect effect, and the number of subjects that it needs."
+    power = commands.add_parser("power", help=purpose, description=purpose, epilog=_OVERRIDES, allow_abbrev=False)
+    power.add_argument("path", type=Path, nargs="?", metavar="CONFIG.yaml", help="a pilot's config, if there is one")
+    for option, meaning in _POWER.items():
+        power.add_argument(option.split()[0], metavar=option.split()[1], help=meaning)
+
+    purpose = "Combine the runs of cohorts that share no subjects, in a meta-analysis."
+    pool = commands.add_parser("pool", help=purpose, description=purpose)
+    pool.add_argument("runs", type=Path, nargs="+", metavar="RUN", help="run folders, the discovery cohort's first")
+    pool.add_argument("--output", type=Path, default="runs/pooled", metavar="FOLDER", help="by default, %(default)s")
+    meaning = "pool runs whose columns or arms have other names, or whose ids only seem to be the same subjects"
+    pool.add_argument("--ignore", choices=("names", "ids"), action="append", default=[], help=meaning)
+
+    purpose = "Redraw the report and figures of a finished run, or the joint ones of many analyses."
     report = commands.add_parser("report", help=purpose, description=purpose)
     report.add_argument("path", type=Path, metavar="RUN", help="the run folder")
 
@@ -81,13 +105,26 @@ def _dispatch(arguments: argparse.Namespace, flags: Sequence[str]) -> str:
 
         return fetch(arguments.output)
 
+    if arguments.command == "pool":
+        with collector_paused():
+            from mediencoder.analyses.pooling import pool
+
+        pooled = pool(arguments.runs, arguments.output, arguments.ignore)
+        return f"{pooled}\n\nThe tables are in {printable(arguments.output)}. Open report.html there."
+    if arguments.command == "power":
+        with collector_paused():
+            from mediencoder.analyses.power_runs import power_command
+
+        return power_command(arguments.path, overrides)
+
     with collector_paused():
-        from mediencoder.runs import commands
+        from mediencoder.analyses import commands
+        from mediencoder.runs.commands import init
 
     if arguments.command == "report":
         return commands.report(arguments.path)
     if arguments.command == "init":
-        return commands.init(arguments.path, arguments.mediators, arguments.output)
+        return init(arguments.path, arguments.mediators, arguments.output)
     return (commands.train if arguments.command == "train" else commands.check)(arguments.path, overrides)
 
 
@@ -103,7 +140,7 @@ def _parse(words: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
     for word in words:
         is_value = bool(flags) and flags[-1].startswith("--") and "=" not in flags[-1]
         is_flag = word.startswith("--") and word != "--help"
-        (flags if own and own[0] in _ON_A_CONFIG and (is_flag or is_value) else own).append(word)
+        (flags if own and own[0] in (*_ON_A_CONFIG, "power") and (is_flag or is_value) else own).append(word)
     return _parser().parse_args(own), flags
 
 
