@@ -129,10 +129,8 @@ def log_ratios(cohort: Cohort, design: Design) -> Regressed | None:
     likelihood: regressions.Likelihood | None
     if follow_up := cohort.follow_up:
         # The risk sets allow for delayed entry already.
-        survivors = getattr(follow_up, "survivor_weights", None)
-        weights = design.weights / (1 if survivors is None else survivors)
-        starts = getattr(follow_up, "starts", np.full(cohort.n, -np.inf))
-        ended = follow_up.status == EVENT
+        weights = design.weights / (1 if follow_up.survivor_weights is None else follow_up.survivor_weights)
+        starts, ended = follow_up.starts, follow_up.status == EVENT
         likelihood = regressions.cox(starts, follow_up.time, ended, weights / weights.mean(), cohort.matched)
     elif cohort.matched is None:
         likelihood = regressions.logistic(np.nan_to_num(cohort.outcome), design.weights)

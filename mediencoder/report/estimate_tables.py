@@ -73,7 +73,13 @@ def _layers(result: Findings) -> dict[str, Table]:
         "The shares add up to the indirect effect, and depend on the order given."
     )
     table = result.layers.drop(columns=["simultaneous_low", "simultaneous_high"], errors="ignore")
-    return {"layers": _beside_truth(result, titled(result, "The indirect effect by layer"), table, note, "indirect:{}")}
+    levels, title = result.about["levels"], titled(result, "The indirect effect by layer")
+    words = {
+        row_name(layer, levels, arm): wording.name(result, layer) + f" [{levels[arm]}]" * (len(levels) > 2)
+        for layer in result.about["layers"]
+        for arm in wording.arms(result)
+    }
+    return {"layers": _beside_truth(result, title, table, note, "indirect:{}").relabelled(words)}
 
 
 def _restricted_mean(result: Findings) -> dict[str, Table]:

@@ -13,7 +13,7 @@ from mediencoder.report.cells import Table
 from mediencoder.report.summary import html_table
 from mediencoder.wording.text import printable
 
-LINE, PAGE = 78, 36
+LINE, PAGE = 70, 36
 """About how many letters fit across a LaTeX page in small type, and how many rows down it."""
 
 _GREEK = {
@@ -71,7 +71,7 @@ def _latex_columns(table: Table) -> str:
     columns, left = _columns(table), table.labels
     if not _wraps(table):
         return "l" * left + "r" * (len(columns) - left)
-    needs = [min(max(3, min(len(head), 12), *map(len, cells)), 30) + 2 for head, *cells in columns]
+    needs = [min(max(3, min(len(head), 14), *map(len, cells)), 30) + 4 for head, *cells in columns]
     return "".join(
         rf">{{\ragged{'right' if k < left else 'left'}\arraybackslash}}"
         rf"p{{\dimexpr{need / sum(needs) - 0.0005:.3f}\linewidth-2\tabcolsep\relax}}"
@@ -100,7 +100,12 @@ def latex(table: Table) -> str:
         start = [r"{\small", rf"\begin{{longtable}}{{{columns}}}", caption + r" \\", *top, r"\endfirsthead"]
         lines = [*start, *top, r"\endhead", *body, r"\end{longtable}", *note, "}"]
     else:
-        start = [r"\begin{table}[htbp]", r"\centering\small", caption, rf"\begin{{tabular}}{{{columns}}}"]
+        start = [
+            r"\begin{table}[htbp]",
+            r"\centering\small",
+            caption + r"\smallskip",
+            rf"\begin{{tabular}}{{{columns}}}",
+        ]
         lines = [*start, *top, *body, r"\end{tabular}", *note, r"\end{table}"]
     return "\n".join([r"% Needs \usepackage{array,booktabs,longtable}", *lines, ""])
 
