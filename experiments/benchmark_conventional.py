@@ -67,7 +67,7 @@ def seconds() -> Iterator[tuple[str, str, float]]:
 
 
 def main() -> None:
-    rows = [*causes(int(sys.argv[2]) if len(sys.argv) > 2 else 60), *seconds()]
+    rows = [*causes(int(sys.argv[2]) if len(sys.argv) > 2 else 50), *seconds()]
     pd.DataFrame(rows, columns=["study", "measure", "value"]).round(3).to_csv(sys.argv[1], index=False)
     print("| study | measure | value |\n| --- | --- | --- |")
     print("\n".join(f"| {name} | {measure} | {value:.2f} |" for name, measure, value in rows))

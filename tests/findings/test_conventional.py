@@ -107,7 +107,7 @@ def test_a_repeated_column_changes_nothing_and_separation_is_said():
     [
         (["dose"], lambda a, x, m: 2 * np.tanh(3 * a), "total", "dose_bend", "a bend in the response"),
         ([], lambda a, x, m: 1.5 * a * m, "indirect", "interaction", "an interaction of treatment"),
-        ([], lambda a, x, m: 4 * np.tanh(3 * m), "indirect", "bend", "bends in how"),
+        ([], lambda a, x, m: x**2, "total", "bend", "bends in how"),
     ],
 )
 def test_a_gap_is_put_down_to_the_step_that_makes_it(features, added, effect, step, words):
@@ -115,7 +115,7 @@ def test_a_gap_is_put_down_to_the_step_that_makes_it(features, added, effect, st
     if features:  # in a normal dose, the line's slope is the average slope whatever the bend
         data["treatment"] = np.sinh(data["treatment"] / 1.5)
     elif step == "bend":
-        data["mediators"]["first0"] += 2 * data["treatment"]
+        data["covariates"]["x1"] *= 1 + 0.5 * data["treatment"]
     data["outcome"] += added(data["treatment"], data["covariates"]["x1"], data["mediators"]["first0"])
     result = fit(data)
     row = result.diagnostics["conventional_gap"].loc[effect]
