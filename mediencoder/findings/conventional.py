@@ -77,7 +77,7 @@ def conventional_tables(
         # A censored outcome has no value to regress, so least squares reads the transform that our estimator does.
         lines.append(line := conventional.linear(copy, design, splits[0].outcome if copy.follow_up else copy.outcome))
         ratios += [conventional.log_ratios(copy, design)] if scale else []
-        apart += [gaps.gap(copy, [split.scored for split in splits], line)] if line else []
+        apart += [gaps.gap(copy, [split.scored for split in splits], line)] if line and line.is_split else []
         del design
     tables = [conventional_table(lines, levels, confidence)]
     tables += [conventional_table(ratios, levels, confidence, scale)] if scale else []

@@ -79,6 +79,8 @@ class Regressed:
     influence: np.ndarray
     """Each subject's or cluster's part in their error: (units, pairs)."""
     dof: float
+    is_split: bool
+    """Whether the regression with the mediators has an answer. If not, only the total effects mean anything."""
 
     @property
     def estimates(self) -> Estimates:
@@ -99,13 +101,17 @@ def _both(cohort: Cohort, design: Design, fit: Callable[[int], Coefficients | No
     units = n if cohort.clusters is None else len(np.unique(cohort.clusters[used]))
     for width in (design.adjusted, whole):
         if units < 2 or not design.identifies(cohort, width) or (found := fit(width)) is None:
-            return None
+            break
         # The usual small-sample factors, which for least squares without clusters come to HC1.
         factor = units / (units - 1) * ((n - 1) / (n - width - 1) if linear else 1)
         values.append(found.values * design.steps)
         parts.append(cluster_sums(found.influence, cohort.clusters) * design.steps * factor**0.5)
-    dof = units - 1 if cohort.clusters is not None else n - whole - 1 if linear else np.inf
-    return Regressed(as_thetas(*values), as_thetas(*parts), float(dof))
+    if not values:
+        return None
+    is_split = len(values) == 2
+    residual = n - (whole if is_split else design.adjusted) - 1 if linear else np.inf
+    dof = residual if cohort.clusters is None else units - 1
+    return Regressed(as_thetas(values[0], values[-1]), as_thetas(parts[0], parts[-1]), float(dof), is_split)
 
 
 def linear(cohort: Cohort, design: Design, outcome: np.ndarray) -> Regressed | None:
@@ -146,7 +152,7 @@ def log_ratios(cohort: Cohort, design: Design) -> Regressed | None:
 def conventional_table(
     copies: Sequence[Regressed | None], levels: Sequence[str], confidence: float, ratio: str | None = None
 ) -> pd.DataFrame:
-    """The main effects, pooled over imputations; NaN if one of these has none.
+    """The main effects, pooled over imputations; NaN where one of these has none.
 
     A `ratio` names the rows like `total:odds_ratio`, and their `std_error` is that of the log ratio.
     """
@@ -155,6 +161,8 @@ def conventional_table(
     table = pd.DataFrame(np.nan, pd.Index(names, name="effect"), columns)
     if len(fitted) == len(copies):
         table = effects_table(pool(fitted, main_contrasts(levels)), levels, confidence).loc[names]
+    if not all(copy and copy.is_split for copy in copies):
+        table.loc[[name for name in names if not name.startswith("total")]] = np.nan
     if ratio is None:
         return table
     logs = table.columns.difference(["std_error", "p_value"])

@@ -67,6 +67,13 @@ def _leading(columns: np.ndarray, cohort: Cohort, outcome: np.ndarray, most: int
     return (columns - cohort.row_weights @ columns / cohort.row_weights.sum()) / columns.std(0).clip(1e-300)
 
 
+def _predictor(design: Design, outcome: np.ndarray, width: int) -> np.ndarray:
+    """What least squares on the first `width` columns predicts, without the exposure's part: (n, 1)."""
+    columns, k = design.values[:, :width], len(design.steps)
+    slopes = np.linalg.solve(design.products[:width, :width], (design.weights * outcome) @ columns)
+    return columns[:, k:] @ slopes[k:, None]
+
+
 def steps(
     cohort: Cohort,
     design: Design,
@@ -82,6 +89,12 @@ def steps(
     outcome = centred(np.nan_to_num(outcome).astype(float), weights, cohort.matched)
     most = int(np.clip((cohort.n / ROWS_PER_TERM - width) // (2 * (3 + k)), 1, LEADING))
     covariates, mediators = (_leading(block, cohort, outcome, most) for block in blocks)
+    pairs = [(i, j) for j in range(min(5, covariates.shape[1])) for i in range(j)]
+    # A risk bends along its linear predictor, which no single column stands for.
+    covariates, mediators = (
+        np.hstack([own, _leading(_predictor(design, outcome, end), cohort, outcome, 1)]) if block.shape[1] > 1 else own
+        for own, block, end in zip((covariates, mediators), blocks, (design.adjusted, width), strict=True)
+    )
     if cohort.dose is None:
         # The direct effect is that with the mediators as in the reference arm, so their products are centred there.
         adjusted, products = design.values[:, : design.adjusted], design.products[: design.adjusted, : design.adjusted]
@@ -94,7 +107,6 @@ def steps(
             values[:, j] = centred(column.astype(float), weights, cohort.matched)
         return values
 
-    pairs = [(i, j) for j in range(min(most, 5, covariates.shape[1])) for i in range(j)]
     terms = [  # each with its step, and whether it reads the mediators
         ("dose_bend", False, packed(list(spline[0].T))),
         *(("bend", False, packed(_bends(column))) for column in covariates.T),

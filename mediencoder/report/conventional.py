@@ -55,7 +55,10 @@ def _compressed(result: Findings) -> str:
     """A sentence on the blocks that were too wide for the regressions."""
     n, widths = result.about["n"], result.diagnostics["variance_kept"]["columns"]
     wide = [wording.name(result, block) for block, width in widths.items() if not enters_whole(block, n, width)]
-    said = f" The columns of {joined(wide)} are too many, so their principal scores and selected columns stand in."
+    said = (
+        f" The columns of {joined(wide)} are too many, so their principal scores and any selected columns stand in. "
+        "The conventional intervals don't allow for that selection."
+    )
     return said * bool(wide)
 
 
@@ -77,7 +80,7 @@ def _beside(result: Findings, usual: pd.DataFrame) -> Table:
 def _ratios(result: Findings, usual: pd.DataFrame, ratio: str) -> Table | None:
     names = main_rows(result.about["levels"])
     table = usual.loc[[f"{name}:{ratio}" for name in names]].set_axis(pd.Index(names, name="effect"))
-    if table["estimate"].isna().any():
+    if (table := table.dropna(subset="estimate")).empty:
         return None
     if ratio == "odds_ratio":
         note = "These compare subjects with the same covariates, and so differ from the population's odds ratios."
@@ -115,6 +118,12 @@ def _cause(row: pd.Series) -> str:
     return f"The gap comes from {_STEPS['rest'][1]}, and not from a simple bend, an interaction or the noise."
 
 
+def _lacking(table: pd.DataFrame) -> str:
+    """The effects that have no estimate."""
+    missing = table["estimate"].isna()
+    return "effects" if missing.all() else "direct and indirect effects" * bool(missing.any())
+
+
 def agreement(result: Findings) -> list[str]:
     """Whether the two estimates differ by more than chance and, where they do, which step makes the gap."""
     if (usual := result.conventional) is None:
@@ -127,13 +136,17 @@ def agreement(result: Findings) -> list[str]:
             f"more than chance ({p_is(row['p_value'])}). {_cause(row)}"
         )
     if gaps["gap"].isna().any():
-        said.append("There is no conventional estimate: the other columns determine the treatment, or are too many.")
+        said.append(
+            f"Least squares gives no {_lacking(usual.loc[gaps.index])}: the other columns determine the treatment, or "
+            "are too many."
+        )
     elif not said:
         said.append("Each gap between the two estimates is within chance, or under half of our standard error.")
-    if (ratio := _ratio(result)) and "conventional_ratios" not in tables(result):
+    if (ratio := _ratio(result)) and (lacking := _lacking(usual.drop(gaps.index))):
+        model = _ratio_model(result)
         said.append(
-            f"{capitalised(_ratio_model(result))} gives no {ratio.replace('_', ' ')}s: its columns separate those with "
-            f"the event from the others{', or the sets are too large' * ('conditional' in _ratio_model(result))}."
+            f"{capitalised(model)} gives no {ratio.replace('_', ' ')} for the {lacking}: its columns separate those "
+            f"with the event from the others{', or the sets are too large' * model.startswith('conditional')}."
         )
     return said
 

@@ -108,7 +108,7 @@ def _preparation(result: Findings) -> Iterator[str]:
         )
     if prevalence := counts.get("prevalence"):
         yield f"Cases and controls were weighted to a prevalence of {prevalence:g}."
-    elif about["weighted"] and not counts.keys() & {"subsample", "entry"}:
+    elif wording.weighting(result) == "sampling weights":
         yield "Sampling weights were used."
     yield from _recruitment(result)
     if unknown := about["n_outcomes_weighted_for"]:

@@ -68,7 +68,7 @@ def baseline_table(result: Findings) -> Table | None:
     about, given = result.about, result.about["counts"]["covariates"]
     sizes = [about["n"], *about["arm_sizes"]]
     parts = [(wording.treatment(result), _numbers(_doses(result)))] if wording.has_dose(result) else []
-    parts += [(wording.name(result, entry["name"]), _covariate(entry, sizes)) for entry in given["named"]]
+    parts += [(wording.covariate(result, entry["name"]), _covariate(entry, sizes)) for entry in given["named"]]
     rows, headings = [["Subjects", *map(WHOLE, sizes)]], set()
     for name, own in parts:
         headings.add(len(rows))

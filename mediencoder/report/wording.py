@@ -192,11 +192,17 @@ def effect_names(result: Findings) -> dict[str, str]:
     }
 
 
+def covariate(result: Findings, column: str) -> str:
+    """A covariate's label or name. An array's columns have only their positions."""
+    text = name(result, column)
+    return f"covariate {text}" if text.isdecimal() else text
+
+
 def adjustment_set(result: Findings, most: int | None = None) -> str:
     """The covariates by name, and a wide block of them by its size; nothing if there are none."""
     if not (given := result.about["counts"].get("covariates")):
         return counted(result.about["n_covariates"], "covariate column") * bool(result.about["n_covariates"])
-    names = [name(result, entry["name"]) for entry in given["named"]]
+    names = [covariate(result, entry["name"]) for entry in given["named"]]
     if most and len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1} more"]
     names += [f"{counted(block['columns'], 'column')} of {block['source']}" for block in given["blocks"]]
@@ -208,7 +214,8 @@ def weighting(result: Findings) -> str:
     counts = result.about["counts"]
     if drawn := counts.get("subsample"):
         return f"{drawn['design'].replace('case_', 'case–').replace('_', ' ')} weights"
-    return "" if not result.about["weighted"] else "weights" if "entry" in counts else "sampling weights"
+    late = counts.get("entry", {}).get("late")
+    return ("weights that allow for delayed entry" if late else "sampling weights") * bool(result.about["weighted"])
 
 
 def sample(result: Findings) -> str:

@@ -98,8 +98,8 @@ def test_a_repeated_column_changes_nothing_and_separation_is_said():
     twice = fit(data | {"mediators": data["mediators"].assign(sum=data["mediators"].sum(axis=1))})
     np.testing.assert_allclose(twice.conventional.loc[MAIN, "estimate"], least_squares(data)[:, 0], rtol=1e-4)
     result = fit(data | {"outcome": 1.0 * (data["mediators"]["first0"] + data["mediators"]["second0"] > 0)})
-    assert result.conventional["estimate"].isna().tolist() == [False] * 3 + [True] * 3
-    assert "Logistic regression gives no odds ratios" in str(result)
+    assert result.conventional["estimate"].isna().tolist() == [False, False, False, True, True, False]
+    assert "Logistic regression gives no odds ratio for the direct and indirect effects" in agreement(result)[-1]
 
 
 @pytest.mark.parametrize(
