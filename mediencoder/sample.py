@@ -7,7 +7,6 @@ from mediencoder.config.loading import parse
 from mediencoder.config.simulate import Simulate
 from mediencoder.execution.caller import caller_undisturbed
 from mediencoder.simulation import designs
-from mediencoder.simulation.simulated import fit_arguments
 
 
 @dataclass(frozen=True)
@@ -42,4 +41,4 @@ def simulate(design: str, *, seed: int = 0, **options: Any) -> Sample:
     """
     with caller_undisturbed():
         simulated = designs.simulate(parse(Simulate, {"design": design, **options}, "simulate"), seed)
-    return Sample(fit_arguments(simulated.cohort), simulated.truth, simulated.oracle)
+    return Sample(simulated.arguments, simulated.truth, simulated.oracle)

@@ -7,11 +7,7 @@ from scipy.optimize import brentq, minimize
 from scipy.special import expit, logit
 
 from mediencoder.cohort.risk_sets import accrued, at_risk
-
-MOST_TILT = 2.0
-"""The most by which calibration multiplies a weight, so that no total is met by one subject."""
-ROWS_PER_TOTAL = 15
-"""Assayed subjects for each of the whole cohort's totals that their weights are calibrated to."""
+from mediencoder.config.constants import MOST_TILT, ROWS_PER_TOTAL
 
 
 @dataclass(frozen=True)

@@ -71,14 +71,12 @@ correction falls from there to none."""
 
 CONTINUOUS = 10
 """A feature with more distinct values than this is continuous, and gets a cosine basis."""
-BANDS = ((1, 2), (3, 4, 5), (6, 7, 8))
+BANDS = ((1, 2), (3, 4, 5))
 """Cosines with these numbers of half waves share a penalty, so that rough functions need more support."""
 LEADING = 8
 """The features of a block, by relevance, that get more than slopes and the slowest cosines."""
 LANDMARKS, NYSTROEM_FEATURES, BANDWIDTH = 150, 50, 0.6
 """Landmarks of the Gaussian kernel, the components kept, and its width in SDs: a few bends in a few directions."""
-ROWS_PER_SCORE_KERNEL = 5
-"""Subjects for each Nyström feature of the scores, which are hardly penalised."""
 CLIP = 4.0
 """SDs at which a feature is cut before it is multiplied, so that no product rests on one subject."""
 KNOTS = (0, 0.05, 0.25, 0.5, 0.75, 0.95, 1)
@@ -101,10 +99,18 @@ LEAST_CHANCE = 0.02
 """The floor on a chance of being followed or of responding, so that no subject counts for more than fifty."""
 LEAST_RELATIVE_CHANCE = 0.1
 """With delayed entry, the floor on a chance of being under observation, as a share of the mean in the subject's arm."""
-ROWS_PER_TOTAL = 15
-"""Assayed subjects for each of the whole cohort's totals that their weights are calibrated to."""
 NEWTON_STEPS, LINK_LIMIT = 4, 4.0
 """Steps of a Cox fit, which converges in as many, and the bound on its log hazard ratios."""
+
+# Two-phase samples
+
+ROWS_PER_TOTAL = 15
+"""Assayed subjects for each of the whole cohort's totals that their weights are calibrated to."""
+MOST_TILT = 2.0
+"""The most by which calibration multiplies a weight, so that no total is met by one subject."""
+LEAST_CONTROL_CHANCE = 0.25
+"""The floor on a chance of being drawn as a control, as a share of the mean. Those under it left before most cases
+occurred, so they say little of the risk, and one of them would otherwise stand for hundreds."""
 
 # Standard errors
 

@@ -24,7 +24,6 @@ from mediencoder.estimators.post_selection import with_selection_variance
 from mediencoder.features.design_matrix import DesignMatrix
 from mediencoder.inference.rare import with_shortfall
 from mediencoder.inference.records import Predictions, Scored, Weights, pairs_of
-from mediencoder.nuisance.prognosis import with_indexes
 from mediencoder.nuisance.propensity import propensities
 from mediencoder.nuisance.ridge import Regression, Ridge
 from mediencoder.questions.question import World
@@ -81,9 +80,6 @@ class Balancing(Estimator):
         self.outcomes, self.treatments = problem.outcomes(), question.treatments
         self.pairs, self.share = pairs_of(len(cohort.levels)), question.rows.weights / question.rows.weights.sum()
         outcome = self.outcomes.main
-        if cohort.binary_outcome and problem.settings.nuisance.products:
-            terms = with_indexes(terms, self.treatments.seen, question.rows, outcome)
-
         self.design = design = DesignMatrix(terms, self.treatments.seen, question.rows)
         self._ridges = [self._ridge(design.depth <= depth, outcome) for depth in range(len(terms))]
         self._propensities = functools.cache(self._fit_propensities)

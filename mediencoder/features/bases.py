@@ -1,4 +1,4 @@
-"""Cosine bases, products and Nyström features of the codes. None is tested for entry: empirical Bayes weighs each."""
+"""Cosine bases and Nyström features of the codes. None is tested for entry: empirical Bayes weighs each."""
 
 import numpy as np
 from scipy.stats import rankdata
@@ -11,7 +11,6 @@ from mediencoder.config.constants import (
     LANDMARKS,
     LEADING,
     NYSTROEM_FEATURES,
-    ROWS_PER_SCORE_KERNEL,
 )
 from mediencoder.config.estimator import Nuisance
 from mediencoder.features.selection import SelectedColumns
@@ -41,7 +40,7 @@ def by_relevance(features: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray,
     return features[:, order], relevance[order]
 
 
-def nystroem(features: np.ndarray, relevance: np.ndarray, count: int) -> np.ndarray:
+def nystroem(features: np.ndarray, relevance: np.ndarray) -> np.ndarray:
     """Nyström features of a Gaussian kernel (Williams and Seeger 2001), beyond slopes. They follow a bend in any
     direction, if the directions are few, so each feature counts in the distance by its relevance."""
     if not features.size:
@@ -57,22 +56,10 @@ def nystroem(features: np.ndarray, relevance: np.ndarray, count: int) -> np.ndar
     some = slice(None, None, max(len(points) // 2000, 1))
     sample = residualised(kernel(points[some]) @ root, standardised(features[some]))
     energy, axes = np.linalg.eigh(sample.T @ sample)
-    root = root @ axes[:, energy > max(1e-3 * energy[-1], 1e-8 * len(sample))][:, ::-1][:, :count]
+    root = root @ axes[:, energy > max(1e-3 * energy[-1], 1e-8 * len(sample))][:, ::-1][:, :NYSTROEM_FEATURES]
     return residualised(
         np.vstack([kernel(part) @ root for part in np.array_split(points, len(points) // 8192 + 1)]), features
     )
-
-
-def score_kernel(scores: np.ndarray, share: float) -> list[Term]:
-    """Kernel components of a block's scores, the more the larger the `share` of them that is curved in the code.
-
-    Where columns mix the factors nonlinearly, the code is a warped map of them. Treatment and outcome follow the same
-    warp, so it confounds even where it is too slight for the likelihood to show. It is balanced as slopes are.
-    """
-    count = min(int(share * len(scores) / ROWS_PER_SCORE_KERNEL), NYSTROEM_FEATURES)
-    if count < 1:
-        return []
-    return terms_of(("kernel of scores", nystroem(standardised(scores), scores.var(0), count)), linear=True)
 
 
 def linear_terms(code: np.ndarray, scores: np.ndarray, selected: SelectedColumns) -> list[Term]:
@@ -101,19 +88,11 @@ def covariate_terms(
     targets
         Treatment and outcome, which rank the features: (n, k).
     """
-    features, relevance = by_relevance(np.hstack([code, selected.values[:, : LEADING // 2]]), targets)
-    every, leading = angles(features), features[:, : LEADING + LEADING // 2].clip(-CLIP, CLIP)
-    first = every[:, :LEADING]
-    terms = linear_terms(code, scores, selected)
+    every = angles(by_relevance(np.hstack([code, selected.values[:, : LEADING // 2]]), targets)[0])
+    first, terms = every[:, :LEADING], linear_terms(code, scores, selected)
     if settings.curves:
-        terms += terms_of(*((f"cosines {band}", cosines(first, band)) for band in BANDS[:2]), varies=True)
-        terms += terms_of(
-            ("fast cosines", cosines(first, BANDS[2])), ("other cosines", cosines(every[:, LEADING:], BANDS[0]))
-        )
-    if settings.products:
-        one, other = np.triu_indices(leading.shape[1])
-        smooth = nystroem(features, relevance, NYSTROEM_FEATURES)
-        terms += terms_of(("products", leading[:, one] * leading[:, other]), ("kernel", smooth))
+        terms += terms_of(*((f"cosines {band}", cosines(first, band)) for band in BANDS), varies=True)
+        terms += terms_of(("other cosines", cosines(every[:, LEADING:], BANDS[0])))
     return terms, first
 
 
@@ -129,7 +108,7 @@ def mediator_terms(
     terms = linear_terms(code, scores, selected)
     features, relevance = by_relevance(np.hstack([code, selected.values[:, : LEADING // 2]]), targets)
     if settings.products:
-        terms += terms_of(("kernel", nystroem(features, relevance, NYSTROEM_FEATURES)))
+        terms += terms_of(("kernel", nystroem(features, relevance)))
     if settings.curves:
         count = LEADING - 2
         leading, along = features[:, None, :count].clip(-CLIP, CLIP), covariate_angles[:, :count, None]

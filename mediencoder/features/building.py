@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
+from mediencoder.cohort.folds import fold_numbers
 from mediencoder.config.constants import BANDS, LEADING
 from mediencoder.config.estimator import Columns
 from mediencoder.config.settings import Settings
 from mediencoder.features import bases
+from mediencoder.features.learned import Learned, learned_terms
 from mediencoder.features.measurement import Remeasurement, remeasure, remeasured, with_noise
 from mediencoder.features.selection import SelectedColumns, Selection, select
 from mediencoder.features.terms import Term, residualised, standardised, terms_of
@@ -34,17 +35,6 @@ class Features:
         return [term for terms in self.terms for term in terms]
 
 
-class Learned(NamedTuple):
-    """What the cross-fitted learners give for one block."""
-
-    terms: list[Term]
-    """With the remeasured subjects below the others."""
-    columns: np.ndarray
-    """The block's columns that most folds' learners read."""
-    inputs: Sequence[np.ndarray] = ()
-    """What each fold's read."""
-
-
 Learn = Callable[[Sequence[Remeasurement]], Sequence[Learned]]
 
 
@@ -57,7 +47,7 @@ def features_of(split: Split, outcome: np.ndarray, rows: Rows, settings: Setting
     again = remeasured(cohort.n)[: None if any(block.compressed for block in split.blocks) else 0]
     pairs = enumerate(zip(split.blocks, selected, strict=True))
     measured = [remeasure(block, own.selection.columns, again, depth) for depth, (block, own) in pairs]
-    learned = learn(measured) if learn else [Learned([], np.empty(0, int))] * len(measured)
+    learned = learn(measured) if learn else [Learned()] * len(measured)
     selected = list(map(_with_columns, split.blocks, selected, (each.columns for each in learned)))
 
     codes = [remeasurement.below(code) for remeasurement, code in zip(measured, codes, strict=True)]
@@ -73,12 +63,8 @@ def features_of(split: Split, outcome: np.ndarray, rows: Rows, settings: Setting
     targets = np.column_stack([cohort.exposure, np.nan_to_num(outcome, nan=np.nanmean(outcome))])
     of_covariates, angles = bases.covariate_terms(*first, targets, nuisance)
     terms = [of_covariates, *(bases.mediator_terms(*each, targets, angles, nuisance) for each in rest)]
-    for own, block, share, read in zip(terms, split.blocks, split.warped, scores, strict=True):
-        if nuisance.products and read.size:
-            own += bases.score_kernel(read * block.summary.std(0), share / 2)
-    terms = [
-        [with_noise(term, again) for term in (*own, *more.terms)] for own, more in zip(terms, learned, strict=True)
-    ]
+    beyond = learned_terms(terms, learned, fold_numbers(split.folds), again)
+    terms = [[with_noise(term, again) for term in (*own, *more)] for own, more in zip(terms, beyond, strict=True)]
     subgroups = [(name, 1.0 * (labels[:, None] == np.unique(labels))) for name, labels in cohort.subgroups.items()]
     terms[0] += terms_of(*subgroups, linear=True, varies=True)
     return Features(terms, selected, [each.reliability for each in measured], learned[0].inputs)

@@ -24,7 +24,6 @@ class DesignMatrix:
         self.seen, self.rows, self._blocks = seen, rows, blocks
         terms = [(depth, term) for depth, block in enumerate(blocks) for term in block]
         varying = [(depth, term) for depth, term in terms if term.varies]
-        terms = [(depth, term) for depth, term in terms if term.shared]
         n, k = seen.main.shape
         self._varying = np.hstack([seen.main[:, :0], *(term.values for _, term in varying)])
         self.names = [

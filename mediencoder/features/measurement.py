@@ -29,11 +29,8 @@ class Remeasurement:
     rows: np.ndarray
     noise: np.ndarray | None = None
     """(rows, k); None for a block that is taken as measured."""
-
-    @property
-    def reliability(self) -> float:
-        """The mean share of a score's variance that is not noise; NaN for a block that is taken as measured."""
-        return np.nan if self.noise is None else max(1 - float(self.noise.var(0).mean()), 0.0)
+    reliability: float = np.nan
+    """The share of the scores' total variance that is not noise."""
 
     def below(self, values: np.ndarray, follows_scores: bool = True) -> np.ndarray:
         """`values`, (n, k), and below them the same for the remeasured subjects, moved as the scores move."""
@@ -62,8 +59,11 @@ def remeasure(block: EncodedBlock, selected: np.ndarray, rows: np.ndarray, depth
     signs = rng.choice([-1.0, 1.0], len(axes))
     signs[selected] = 0
     scale = (signs * block.columns.spread / block.reduction.scale).astype(np.float32)
-    noise = residualised(block.columns.combine(axes * scale[:, None]), scores) / block.summary.std(0)
-    return Remeasurement(scores, rows, noise[rng.permutation(len(noise))[: len(rows)]])
+    noise = residualised(block.columns.combine(axes * scale[:, None]), scores)
+    reliability = max(1 - float(noise.var(0).sum() / block.summary.var(0).sum()), 0.0)
+    return Remeasurement(
+        scores, rows, noise[rng.permutation(len(noise))[: len(rows)]] / block.summary.std(0), reliability
+    )
 
 
 def with_noise(term: Term, rows: np.ndarray) -> Term:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, ndtri
-from scipy.stats import rankdata
 
 from mediencoder.cohort.dependence import design_effect
 from mediencoder.config.constants import CLIP, MOST_INPUTS, SHORTLIST, WIDEST
@@ -56,12 +55,12 @@ def inputs_of(
     @functools.cache
     def of_code(owner: int) -> tuple[np.ndarray, np.ndarray, int]:
         code, exact = split.codes_of(owner)[depth].astype(float), split.exact[:, : 0 if depth else None]
-        values = _normal_scores(np.hstack([measured.below(code), measured.below(exact, False)]))
+        values = _normal_scores(np.hstack([measured.below(code), measured.below(exact, False)]), cohort.n)
         return values, expansions(values[some]), code.shape[1] * (code.shape[1] <= WIDEST)
 
     @functools.cache
     def column(j: int) -> np.ndarray:
-        return _normal_scores(measured.below(raw[:, [np.searchsorted(every, j)]], False))
+        return _normal_scores(measured.below(raw[:, [np.searchsorted(every, j)]], False), cohort.n)
 
     inputs, votes = [], Counter[int]()
     for fold, own, target, short in zip(split.folds, training, targets, lists, strict=True):
@@ -79,9 +78,13 @@ def inputs_of(
     return Inputs(inputs, np.array([j for j, count in votes.items() if 2 * count > len(training)], int))
 
 
-def _normal_scores(values: np.ndarray) -> np.ndarray:
-    """A network learns poorly from a skewed input, and is no worse off for the loss of its scale."""
-    return standardised(ndtri((rankdata(values, axis=0) - 0.5) / len(values))).clip(-CLIP, CLIP).astype(np.float32)
+def _normal_scores(values: np.ndarray, n: int) -> np.ndarray:
+    """Each value's, among those of the first `n` rows. A network learns poorly from a skewed input."""
+    scores = np.empty(values.shape, np.float32)
+    for j, column in enumerate(values.T):
+        distinct, counts = np.unique(column[:n], return_counts=True)
+        scores[:, j] = np.interp(column, distinct, ndtri((counts.cumsum() - counts / 2) / n))
+    return standardised(scores, slice(n)).clip(-CLIP, CLIP).astype(np.float32)
 
 
 def shortlists(block: Standardised, scores: np.ndarray, targets: Sequence[np.ndarray]) -> list[np.ndarray]:

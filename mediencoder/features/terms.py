@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Term:
-    """Features that share a penalty. They are centred, and their variances add up to 1."""
+    """Features that share a penalty. They are centred, and unless learned their variances add up to 1."""
 
     name: str
     values: np.ndarray
@@ -17,8 +17,6 @@ class Term:
     """Whether it is balanced whatever the likelihood says. Small slopes that all follow the treatment add up unseen."""
     varies: bool = False
     """Whether its coefficients may differ with the treatment, under a second penalty."""
-    shared: bool = True
-    """Whether it also has coefficients that all treatments share."""
     sources: np.ndarray | None = None
     """The column of its block that each feature stands for; None where the features mix the block's columns."""
     cross_fitted: bool = False

@@ -26,7 +26,7 @@ def weak_columns(cohort: Cohort, fit: Fit, effects: pd.DataFrame) -> pd.DataFram
 
 
 def reliability(cohort: Cohort, fit: Fit) -> pd.DataFrame:
-    """Per block, the mean share of a score's variance that is not noise, beside the effects without the correction."""
+    """Per block, the share of the scores' variance that is not noise, beside the effects without the correction."""
     effects = main_contrasts(cohort.levels) @ fit.pooled(lambda split: split.uncorrected).theta
     columns = {f"uncorrected_{name}": value for name, value in zip(main_rows(cohort.levels), effects, strict=True)}
     blocks = pd.Index(["covariates", *(cohort.layers or ["mediators"])], name="block")

@@ -46,11 +46,6 @@ class FoldCodes:
     checkpoint: Tree | None = None
     """The coupled autoencoder's `arguments` and `state`, for the first split of a fit with a run folder."""
 
-    def warped(self, block: str) -> float:
-        """The share of a block's scores that its code holds through curves, unless each curve is in one dimension."""
-        free = chosen_architectures(self.architectures).get(f"{block[:-1]}_decoding") == "free"
-        return free * (self.variance_kept.get(f"{block}_recovered", 0.0) - self.variance_kept.get(block, 0.0))
-
 
 def side_by_side(layer_codes: Sequence[Sequence[FoldCodes]]) -> list[FoldCodes]:
     """Each fold's stage 1 of the first block of mediators, with the codes of the others beside its own."""

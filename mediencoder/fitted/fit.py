@@ -1,11 +1,12 @@
 """What the pipeline returns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mediencoder.cohort.cohort import Cohort
+from mediencoder.cohort.dependence import weighting_covariance
 from mediencoder.execution.units import Tree
 from mediencoder.fitted.codes import FoldCodes, Reduction, side_by_side
 from mediencoder.inference.effects import main_contrasts
@@ -104,5 +105,10 @@ def pooled(
 def _by_copy(
     imputations: Sequence[Sequence[SplitFit]], cohorts: Sequence[Cohort], scores: Callable[[SplitFit], Scored]
 ) -> list[Estimates]:
-    pairs = zip(imputations, cohorts, strict=True)
-    return [combine(list(map(scores, splits)), copy.row_weights, copy.clusters) for splits, copy in pairs]
+    def of_copy(splits: Sequence[SplitFit], copy: Cohort) -> Estimates:
+        own = list(map(scores, splits))
+        found = combine(own, copy.row_weights, copy.clusters)
+        weighting = weighting_covariance(np.mean([each.inflated for each in own], axis=0), copy)
+        return replace(found, sampling=found.sampling + weighting)
+
+    return list(map(of_copy, imputations, cohorts))

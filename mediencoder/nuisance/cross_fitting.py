@@ -14,15 +14,15 @@ from mediencoder.config.constants import EFFORT, LASSO, STEPS_AT, WEIGHT_DECAY
 from mediencoder.config.settings import Settings
 from mediencoder.config.training import Training
 from mediencoder.errors import FitError
+from mediencoder.features.terms import standardised
 from mediencoder.nuisance.networks import NuisanceNetwork, OutcomeNetwork, PropensityNetwork, network_of
 from mediencoder.representation.datamodule import FoldDataModule
 from mediencoder.representation.first_stage import Split
 from mediencoder.training.board import Board
-from mediencoder.training.fold_data import Member, seed_of
-from mediencoder.training.trainer import stacks, train
+from mediencoder.training.fold_data import Member, padded_stack, seed_of
+from mediencoder.training.trainer import STACK_SIZE, stacks, train
 
 ByFold = Sequence[np.ndarray]
-STACK_SIZE = 48
 WATCHED_ROWS = 2000
 
 
@@ -54,8 +54,7 @@ class CrossFitting:
         return self._fit("propensity", PropensityNetwork, fields, arms=len(cohort.levels), dose=bool(cohort.dose))
 
     def _outcome(self, name: str, fields: dict[str, ByFold], outcomes: ByFold, **arguments: Any) -> list[np.ndarray]:
-        exposure = self.split.cohort.exposure
-        exposure = (exposure - exposure.mean(0)) / exposure.std(0)
+        exposure = standardised(self.split.cohort.exposure)
         fields |= {"outcome": outcomes, "treatment": [exposure] * len(outcomes)}
         return self._fit(name, OutcomeNetwork, fields, exposures=exposure.shape[1], **arguments)
 
@@ -63,36 +62,31 @@ class CrossFitting:
         self, name: str, kind: type[NuisanceNetwork], fields: Mapping[str, ByFold], **arguments: Any
     ) -> list[np.ndarray]:
         nuisance, cohort, count = self.settings.nuisance, self.split.cohort, len(self.split.folds)
-        fields = {"mediators": [each[:, :0] for each in fields["covariates"]], **fields}
-        inputs = [_padded(fields[key]) for key in ("covariates", "mediators")]
-        fields = {**fields, "covariates": inputs[0], "mediators": inputs[1]}
         members = [self._member(name, k, copy) for copy in range(nuisance.ensemble) for k in range(count)]
-        rows, plan = self._effective_rows(fields["outcome"][0], inputs[0][0]), self._training(name)
+        rows, plan = self._effective_rows, self._training(name)
         arguments |= {"training": plan, "penalties": (LASSO / rows**0.5, WEIGHT_DECAY / rows)}
         outputs: list[Any] = [0.0] * count
         for stack in stacks(members, plan, 1 if nuisance.own_networks else STACK_SIZE):
             folds, together = [position % count for position in stack], [members[position] for position in stack]
-            table = {
-                key: np.array([values[k][: cohort.n] for k in folds], np.float32) for key, values in fields.items()
-            }
+            own = {key: [values[k] for k in folds] for key, values in fields.items()}
+            sizes, inputs = _stacked(own["covariates"], own.get("mediators"))
+            table = {key: np.array([each[: cohort.n] for each in values]) for key, values in (own | inputs).items()}
             data = FoldDataModule.of_rotation(table, cohort.row_weights, together, plan)
-            sizes, seeds = (each[0].shape[1] for each in inputs), [member.seed for member in together]
-            build = functools.partial(network_of, nuisance, kind, *sizes, seeds=seeds, **arguments)
+            build = functools.partial(network_of, nuisance, kind, *sizes, seeds=[m.seed for m in together], **arguments)
             module = train(build, data, self.settings.trainer)
             with torch.no_grad():
-                found = module.added(
-                    *(torch.from_numpy(np.array([each[k] for k in folds])).squeeze(0) for each in inputs)
-                )
+                found = module.added(*(torch.from_numpy(each).squeeze(0) for each in inputs.values()))
             if not found.isfinite().all():
                 raise FitError(f"The nuisance network {name!r} gave non-finite predictions. Check your own module.")
             for k, values in zip(folds, found if len(stack) > 1 else found[None], strict=True):
                 outputs[k] += values.numpy() / nuisance.ensemble
         return outputs
 
-    def _effective_rows(self, target: np.ndarray, inputs: np.ndarray) -> float:
-        cohort = self.split.cohort
-        inflation = design_effect(inputs[: cohort.n], target - target.mean(), cohort.row_weights, cohort.clusters)
-        return float(self.known.sum() / inflation)
+    @functools.cached_property
+    def _effective_rows(self) -> float:
+        cohort, codes = self.split.cohort, standardised(np.hstack(self.split.codes_of(0)).astype(float))
+        treatment = standardised(cohort.exposure)[:, 0]
+        return float(self.known.sum() / design_effect(codes, treatment, cohort.row_weights, cohort.clusters))
 
     def _training(self, name: str) -> Training:
         plan = self.settings.nuisance.training
@@ -114,6 +108,13 @@ class CrossFitting:
         return Member(f"the {name} network of fold {k + 1}", own, watched, seed, board)
 
 
-def _padded(inputs: ByFold) -> list[np.ndarray]:
-    width = max(each.shape[1] for each in inputs)
-    return [np.pad(each, ((0, 0), (0, width - each.shape[1]))).astype(np.float32, copy=False) for each in inputs]
+def _stacked(covariates: ByFold, mediators: ByFold | None) -> tuple[tuple[Any, int], dict[str, np.ndarray]]:
+    """A module's sizes, and its inputs as fields of a Batch. Members differ in both widths, so in a stack of several
+    all their inputs count as covariates, and are padded with zeros."""
+    mediators = mediators or [each[:, :0] for each in covariates]
+    if len(covariates) == 1:
+        pair = {"covariates": np.array(covariates, np.float32), "mediators": np.array(mediators, np.float32)}
+        return (covariates[0].shape[1], mediators[0].shape[1]), pair
+    padded = padded_stack([np.hstack(each) for each in zip(covariates, mediators, strict=True)])
+    widths = [one.shape[1] + other.shape[1] for one, other in zip(covariates, mediators, strict=True)]
+    return (widths, 0), {"covariates": padded, "mediators": padded[..., :0]}

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mediencoder.cohort.folds import fold_numbers, hold_out
+from mediencoder.cohort.folds import hold_out
 from mediencoder.config.settings import Settings
-from mediencoder.features.building import Learned
-from mediencoder.features.measurement import Remeasurement, remeasured
+from mediencoder.features.learned import Learned
+from mediencoder.features.measurement import Remeasurement
 from mediencoder.features.screening import inputs_of
-from mediencoder.features.terms import Term, standardised, terms_of
+from mediencoder.features.terms import standardised
 from mediencoder.nuisance.cross_fitting import ByFold, CrossFitting
 from mediencoder.nuisance.scikit_learn import estimator_fit, estimator_for
 from mediencoder.nuisance.task import Kind, Task
@@ -37,7 +37,7 @@ def learned_features(
     """For the covariates, and each block of mediators given those before it. `outcome` is NaN where it is missing."""
     nuisance, cohort, arms = settings.nuisance, split.cohort, split.cohort.exposure.shape[1]
     if not (nuisance.ensemble or nuisance.trees) and nuisance.regressor is nuisance.classifier is None:
-        return [Learned([], np.empty(0, int))] * len(measured)
+        return [Learned()] * len(measured)
     rows = replace(rows, weights=rows.weights * ~np.isnan(outcome))
     training = [fold.fit[rows.weights[fold.fit] > 0] for fold in split.folds]
     networks, others = CrossFitting(split, rows.weights > 0, settings, board), _Others(split, training, settings)
@@ -77,7 +77,7 @@ def learned_features(
     for depth, inputs in enumerate(mediators, 1):
         found[depth] += others.of_mediators(_beside(covariates, inputs), outcome) if _any(inputs) else []
     blocks = zip(found, (first, *layers), strict=True)
-    return [Learned(_held_out(split, measured[0].rows, own), read.columns, read.by_fold) for own, read in blocks]
+    return [Learned(_beside(*own), read.columns, read.by_fold) for own, read in blocks]
 
 
 def _any(values: ByFold) -> bool:
@@ -154,21 +154,3 @@ class _Others:
 
     def _seed(self, name: str, fold: int) -> tuple[int, ...]:
         return seed_of(self.settings.seed, name, self.split.number, fold)
-
-
-def _held_out(split: Split, again: np.ndarray, found: Sequence[ByFold]) -> list[Term]:
-    """Each subject's predictions by the fold that leaves it out, with the `again` remeasured subjects' below.
-
-    A prediction measures its function with noise, which would leave confounding as any noisy measurement does. How
-    another fold's prediction differs from it is a draw of that noise.
-    """
-    if not found:
-        return []
-    values, fold = np.array(_beside(*found), float), fold_numbers(split.folds)
-    values -= values.mean(1, keepdims=True)
-    held = values[np.append(fold, fold[again]), np.arange(values.shape[1])]
-    rng, rows = np.random.default_rng(0), remeasured(len(fold))
-    other = (fold[rows] + rng.integers(1, len(values), len(rows))) % len(values)
-    noise = (values[other, rows] - held[rows]) * rng.choice([-1, 1], (len(rows), 1))
-    terms = terms_of(("learned", held), linear=True, varies=True, cross_fitted=True)
-    return [replace(term, estimation_noise=noise / np.sqrt(held.var(0).sum())) for term in terms]

@@ -17,11 +17,9 @@ from mediencoder.nuisance.networks import NuisanceNetwork, OutcomeNetwork, Prope
 from mediencoder.nuisance.scikit_learn import estimator_fit, estimator_for
 from mediencoder.nuisance.task import Kind, Task
 from mediencoder.training.board import Board
-from mediencoder.training.fold_data import FoldData, Member
+from mediencoder.training.fold_data import FoldData, Member, padded_stack
 from mediencoder.training.isolation import quiet
-from mediencoder.training.trainer import stacks, train
-
-STACK_SIZE = 48
+from mediencoder.training.trainer import STACK_SIZE, stacks, train
 
 
 @dataclass
@@ -98,10 +96,8 @@ class Learner:
 def _table(
     inputs: Sequence[np.ndarray], targets: Sequence[np.ndarray], offsets: Sequence[np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """Each member's own values as fields of a Batch. Narrower inputs are padded with zeros."""
-    padded = np.zeros((len(inputs), len(inputs[0]), max(each.shape[1] for each in inputs)), np.float32)
-    for row, values in zip(padded, inputs, strict=True):
-        row[:, : values.shape[1]] = values
+    """Each member's own values as fields of a Batch."""
+    padded = padded_stack(inputs)
     target, offset = np.array(targets, np.float32), np.array(offsets, np.float32)
     return {
         "covariates": padded,

@@ -97,8 +97,7 @@ class NuisanceNetwork(LossModule):
         ):
             return super()._set_gradients(batch)
         with torch.no_grad():
-            inputs = torch.cat([batch.covariates, batch.mediators], -1) if self.reads_mediators else batch.covariates
-            link, backpropagate = network.traced(inputs)
+            link, backpropagate = network.traced(batch.covariates)
             name, loss, gradient = self._loss_and_gradient(link, batch)
             backpropagate(gradient)
             (first, _), *later = network.affine

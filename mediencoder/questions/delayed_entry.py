@@ -19,6 +19,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort
+from mediencoder.config.constants import LEAST_RELATIVE_CHANCE
 from mediencoder.questions.periods import Periods
 from mediencoder.questions.question import Missingness
 from mediencoder.questions.rows import ROWS_AT_ONCE
@@ -26,8 +27,6 @@ from mediencoder.questions.rows import ROWS_AT_ONCE
 Transform = Callable[[slice], tuple[np.ndarray, np.ndarray, np.ndarray]]
 """For some subjects: Y* at the end of each period, the weight of an event of theirs, and K at the horizon."""
 
-LEAST_RELATIVE_CHANCE = 0.1
-"""The floor on a chance of being under observation, as a share of the mean in the subject's arm."""
 _TINY = 1e-6
 
 

@@ -29,7 +29,7 @@ class Autoencoder(LossModule):
         return {"reconstruction": self._error(self.block(batch.mediators), batch)}
 
     def _error(self, code: Tensor, batch: Batch) -> Tensor:
-        return self.block.error(code, batch.mediators, batch.mediator_target, batch, self.stage.normalise)
+        return self.block.error(code, batch.mediators, batch.mediator_target, batch, bool(self.stage.normalise))
 
 
 class VariationalAutoencoder(Autoencoder):

@@ -183,8 +183,7 @@ def _train_unit(
             best = min((i for i, one in enumerate(unit) if one.key == key), key=lambda i: results[i]["criterion"])
             codes, fold = coded[best].codes, unit[best].fold
             kept: dict[str, float] = {}
-            # The first split's are reported, and stage 2 reads those of a code whose shape was searched.
-            for block in pair.blocks if key[0] == 0 or start else ():
+            for block in pair.blocks if key[0] == 0 else ():  # only the first split's are reported
                 kept |= shares_kept(block, codes[block.name], fold, start.get(block.name, {}).get("reference"))
             results[best]["codes"] = {
                 "covariate_code": codes["covariates"],

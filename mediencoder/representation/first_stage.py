@@ -44,11 +44,6 @@ class Split:
         """A fold's code of each block."""
         return [self.codes[0][fold].covariate_code, *(layer[fold].mediator_code for layer in self.codes)]
 
-    @property
-    def warped(self) -> list[float]:
-        """`FoldCodes.warped` of each block."""
-        return [layer[0].warped(b.name) for b, layer in zip(self.blocks, (self.codes[0], *self.codes), strict=True)]
-
     @functools.cached_property
     def exact(self) -> np.ndarray:
         block = self.cohort.exact

@@ -172,6 +172,14 @@ class Epoch:
         self.batches = batches
 
 
+def padded_stack(inputs: Sequence[np.ndarray]) -> np.ndarray:
+    """Each member's inputs, (n, its width), as one array in which the narrower are padded with zeros."""
+    padded = np.zeros((len(inputs), len(inputs[0]), max(each.shape[1] for each in inputs)), np.float32)
+    for row, values in zip(padded, inputs, strict=True):
+        row[:, : values.shape[1]] = values
+    return padded
+
+
 def _padded(pieces: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Row numbers of unequal count as one array, and which entries are real."""
     counts = np.array([len(piece) for piece in pieces])

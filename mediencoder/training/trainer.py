@@ -21,6 +21,8 @@ from mediencoder.training.isolation import quiet, seeded, signal_handlers_restor
 from mediencoder.training.module import LossModule
 
 Module = TypeVar("Module", bound=LossModule)
+STACK_SIZE = 48
+"""Nuisance networks in one module, at the most."""
 _NEED_A_LOGGER = (callbacks.LearningRateMonitor, callbacks.DeviceStatsMonitor, callbacks.ThroughputMonitor)
 
 

@@ -111,3 +111,13 @@ def test_lone_mediators_are_found_in_a_case_control_sample():
     picks = selections(replace(pool, outcome=1.0 * ill, weights=np.where(ill, 0.02, 0.98)).take(rows))[1].columns
     assert set(picks[:3]) == {0, 1, 2}
     assert len(picks) < 12
+
+
+def test_columns_that_share_more_factors_than_the_scores_hold_do_not_pass_for_faint_mediators():
+    counts = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        loadings, a = rng.normal(size=(100, 1500)) / np.arange(1, 101)[:, None] ** 0.5, np.arange(400) % 2
+        mediators = rng.normal(size=(400, 100)) @ loadings + 0.5 * rng.normal(size=(400, 1500))
+        counts.append(len(selections(cohort_of(a, a + rng.normal(size=400), None, mediators))[1].columns))
+    assert max(counts) < 40

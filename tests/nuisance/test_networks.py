@@ -7,19 +7,19 @@ SHARED = {"hidden": (5, 4), "penalties": (0.1, 0.02), "seeds": [(1,), (2,), (3,)
 
 
 @pytest.mark.parametrize(
-    ("kind", "mediators", "arms", "options"),
+    ("kind", "arms", "options"),
     [
-        (OutcomeNetwork, 0, 2, {"exposures": 1, "auxiliary": 2}),
-        (OutcomeNetwork, 2, 3, {"exposures": 2, "activation": "relu"}),
-        (PropensityNetwork, 0, 2, {}),
-        (PropensityNetwork, 0, 3, {"arms": 3}),
-        (PropensityNetwork, 0, 2, {"dose": True}),
+        (OutcomeNetwork, 2, {"exposures": 1, "auxiliary": 2}),
+        (OutcomeNetwork, 3, {"exposures": 2, "activation": "relu"}),
+        (PropensityNetwork, 2, {}),
+        (PropensityNetwork, 3, {"arms": 3}),
+        (PropensityNetwork, 2, {"dose": True}),
     ],
 )
-def test_the_written_out_gradient_is_that_of_the_losses(kind, mediators, arms, options):
+def test_the_written_out_gradient_is_that_of_the_losses(kind, arms, options):
     torch.manual_seed(0)
-    module, treatment = kind(4, mediators, **SHARED, **options), torch.eye(arms)[torch.randint(arms, (3, 20)), 1:]
-    batch = Batch(torch.randn(3, 20, 4), treatment, torch.randn(3, 20, mediators), torch.randn(3, 20))
+    module, treatment = kind(4, **SHARED, **options), torch.eye(arms)[torch.randint(arms, (3, 20)), 1:]
+    batch = Batch(torch.randn(3, 20, 4), treatment, torch.randn(3, 20, 0), torch.randn(3, 20))
     batch = batch._replace(share=torch.rand(3, 20).softmax(1))
     batch = batch._replace(covariate_target=torch.randn(3, 20, 2)) if "auxiliary" in options else batch
     losses = module.losses(batch)

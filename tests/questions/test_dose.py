@@ -1,6 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
-from small_studies import MAIN, codes, fit, misses, study
+from small_studies import MAIN, TRUTH, codes, fit, misses, study
 
 from mediencoder import InputError
 
@@ -84,7 +85,22 @@ def test_only_a_shift_has_ratio_scales():
 
 
 @pytest.mark.parametrize("feature", ["dose", "matched"])
-@pytest.mark.parametrize("settings", [{"recipe": "paper"}, {"nuisance": {"linear": False}}])
+@pytest.mark.parametrize("settings", [{"recipe": "paper"}, {"calibration": {"enabled": False}}])
 def test_settings_that_cannot_answer_are_refused(feature, settings):
-    with pytest.raises(InputError, match="default recipe"):
+    with pytest.raises(InputError, match="estimator: balancing"):
         fit(study(feature), **settings)
+
+
+def test_a_small_shift_is_as_precise_as_the_slope():
+    data = study("dose", n=400)
+    data["treatment"] = 2000 + 500 * data["treatment"]
+    slope, shift = (fit(data | extra).effects.loc[MAIN, "std_error"] for extra in ({}, {"shift": 1}))
+    assert (shift / slope).between(0.85, 1.15).all()
+
+
+def test_doses_that_differ_by_site_are_no_lack_of_overlap():
+    data, site = study("dose", n=500), pd.Series(np.arange(500) % 2)
+    data["treatment"] += 6 * site
+    result = fit(data | {"covariates": data["covariates"].assign(site=site)})
+    assert "poor_overlap" not in codes(result)
+    assert misses(result.effects.loc[MAIN], TRUTH).max() < 3

@@ -87,6 +87,8 @@ def sentinels(values: np.ndarray, fewest: int = 1, zero: bool = True) -> np.ndar
     zero
         Whether 0 can be one.
     """
+    if not ((values == np.rint(values)).any() or is_usual(np.array([np.nanmin(values), np.nanmax(values)])).any()):
+        return values[:0]
     distinct, times = np.unique(values[np.isfinite(values)], return_counts=True)
     if len(distinct) < 3:
         return distinct[:0]

@@ -13,13 +13,11 @@ from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.cohort.roles.column import MAX_LEVELS, Column
 from mediencoder.cohort.roles.design import named, read_labels
 from mediencoder.cohort.two_phase import Subsample, calibrated, controls_per_case, samuelsen_chances
+from mediencoder.config.constants import LEAST_CONTROL_CHANCE
 from mediencoder.errors import InputError
 from mediencoder.wording.phrases import counted, some
 
 SUBSAMPLES = "case_cohort", "nested_case_control"
-LEAST_CONTROL_CHANCE = 0.25
-"""The floor on a chance of being drawn as a control, as a share of the mean. Those under it left before most cases
-occurred, so they say little of the risk, and one of them would otherwise stand for hundreds."""
 UNREACHABLE = 0.2
 """The share of the non-cases who may be under that floor without a warning."""
 
