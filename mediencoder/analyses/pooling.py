@@ -20,6 +20,7 @@ from mediencoder.findings.findings import Findings
 from mediencoder.findings.store import read_findings
 from mediencoder.inference.effects import COLUMNS, contrasts, critical_value, fieller, main_rows, row_name
 from mediencoder.runs.signature import signature_of
+from mediencoder.wording.phrases import some
 
 POOL_RECORD = "pool.json"
 Run = str | os.PathLike[str] | Findings
@@ -178,8 +179,9 @@ def _mediator_effects(result: Findings) -> pd.DataFrame | None:
 
 def _group_effects(result: Findings) -> pd.DataFrame | None:
     """With each `gap`: how far its interval was stretched, since columns or the factors that they measure may act."""
-    if (table := result.groups) is None:
+    if result.groups is None:
         return None
+    table = result.groups.dropna(subset="q_value")  # what the groups leave is something else in each cohort
     usual = 2 * critical_value(result.config["confidence"], result._estimates.dof) * table["std_error"]
     stretch = table["ci_high"] - table["ci_low"] - usual
     side = np.sign(table["ci_high"] + table["ci_low"] - 2 * table["estimate"])
@@ -203,11 +205,9 @@ def _by_name(tables: Mapping[str, pd.DataFrame], confidence: float) -> pd.DataFr
     if len(tables) < 2:
         return None
     table = _combined(tables, confidence)
-    p_values = table["p_value"]
-    if "gap" in next(iter(tables.values())):  # groups, whose rows for the remainder aren't tested
+    if "gap" in next(iter(tables.values())):
         table = _stretched(table, tables, confidence)
-        p_values = table["p_value"].where(_side_by_side(tables, "q_value").notna().any(axis=1))
-    table.insert(len(COLUMNS), "q_value", q_values(p_values))
+    table.insert(len(COLUMNS), "q_value", q_values(table["p_value"]))
     signs = np.sign(_side_by_side(tables, "estimate").to_numpy(float))
     marks = np.select([signs > 0, signs < 0, signs == 0], ["↑", "↓", "0"], "?")
     return table.assign(directions=["".join(row) for row in marks.tolist()])
@@ -251,6 +251,8 @@ def pool_results(runs: Runs, ignore: Collection[str] = ()) -> Pooled:
     if len({tuple(result.about.get("layers") or ()) for result in runs.values()}) > 1:
         parts["layers"] = {}
         notes.append("Layers aren't pooled: a layer's share depends on their order, which differs between the runs.")
+    if parts["groups"] and (uneven := _side_by_side(parts["groups"], "columns").nunique(axis=1) > 1).any():
+        notes.append(f"The cohorts have different numbers of columns in the groups {some(uneven.index[uneven])}.")
     for kind, tables in parts.items():
         if tables and (lacking := [name for name in runs if name not in tables]):
             notes.append(f"The {kind} have no estimates in {', '.join(lacking)}.")

@@ -57,7 +57,7 @@ def _cautions(result: "Power") -> Iterator[str]:
     for n, own in studies.dropna(subset="estimate").groupby("n"):
         held = ((own["ci_low"] <= own["truth"]) & (own["truth"] <= own["ci_high"])).mean()
         if held < result._confidence - 0.05 - 3 * np.sqrt(result._confidence * (1 - result._confidence) / len(own)):
-            yield f"With {n:,} subjects, only {held:.0%} of the intervals held the true effect: expect a biased estimate."
+            yield f"With {n:,} subjects, only {held:.0%} of the intervals held the true effect: expect some bias."
 
 
 def _table(result: "Power") -> Table:

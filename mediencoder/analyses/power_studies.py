@@ -62,6 +62,8 @@ def studies_of(values: Mapping[str, Any], path: Path, options: PowerOptions) -> 
     config = config_from(values, path)
     if config.simulate and config.simulate.entry.form == "real":
         raise InputError(f"{path}: this design can't grow past its data. Give the config that has the `data` section.")
+    if config.simulate and config.simulate.entry.form == "whole":
+        raise InputError(f"{path}: this design draws another kind of study each time. Choose one that is like yours.")
     if config.simulate and options.split is None and options.columns is None:
         return _from_design(config.simulate, options, config)
     if config.simulate:

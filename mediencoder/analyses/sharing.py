@@ -11,7 +11,7 @@ import numpy as np
 from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.loading import load_cohort
 from mediencoder.cohort.matrix.block import Block
-from mediencoder.cohort.matrix.remembered import Memory, remembering
+from mediencoder.cohort.matrix.remembered import Memory, copied_bytes, remembering
 from mediencoder.cohort.shelf import Shelf
 from mediencoder.config.run import RunConfig
 from mediencoder.config.settings import Settings
@@ -37,7 +37,7 @@ class Library:
 
     @property
     def full(self) -> bool:
-        return self._held > self._room
+        return self._held + copied_bytes(self._cleaned) > self._room
 
     def clear(self) -> None:
         """Forget the cohorts that were kept, but not the files."""

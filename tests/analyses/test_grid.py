@@ -14,6 +14,7 @@ from mediencoder.analyses.plan import make_plan
 from mediencoder.cli import main
 from mediencoder.cohort import shelf
 from mediencoder.cohort.loading import load_cohort
+from mediencoder.cohort.matrix import remembered
 from mediencoder.config.analyses import combinations
 from mediencoder.representation.unsupervised import spectral, starts
 from mediencoder.runs import analysis
@@ -67,6 +68,20 @@ def test_imputed_blocks_are_each_analysis_own_even_when_memory_is_short(files, m
     table = run_analyses(config).set_index(["outcome", "effect"])
     single = alone(make_plan(config, Path("analyses")).analyses[1].config)
     assert table.loc["sbp", "std_error"].equals(single.effects["std_error"][:3])
+
+
+def test_mediators_in_the_table_are_cleaned_again_only_if_their_cells_differ(files, monkeypatch):
+    table = pd.read_csv("table.csv").merge(pd.read_csv("mediators.csv"))
+    table.assign(m0=table["m0"].mask(table.index < 3, 0.5)).to_csv("table.csv", index=False)
+    varied = {"mediators": ["m*", {"columns": "m*", "missing_values": 0.5}], "outcome": ["bmi", "sbp"]}
+    configs = [each.config for each in make_plan({"data": files, "analyses": varied}, Path("grid")).analyses]
+    single = [load_cohort(config.data, config.missing, Path()) for config in configs]
+    library, calls = sharing.Library(configs), counting(monkeypatch, remembered, "clean")
+    for config, own in zip(configs, single, strict=True):
+        cohort = library.keep(library.load(config))
+        assert (cohort.mediators.columns() == own.mediators.columns()).all()
+        assert (cohort.fingerprints, cohort.counts, cohort.notices) == (own.fingerprints, own.counts, own.notices)
+    assert len(calls) == 4 + 2  # each analysis's covariates, and the two versions of the mediators
 
 
 def test_a_failure_loses_no_other_analysis_and_is_retried(files, monkeypatch, capsys, no_run_reports):

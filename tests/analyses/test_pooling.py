@@ -83,7 +83,7 @@ def test_run_folders_are_pooled_by_inverse_variance_and_by_name(cohorts, tmp_pat
 
 
 def test_a_group_that_no_cohort_can_tell_from_its_factor_stays_uncertain(cohorts):
-    row = {"estimate": 1, "std_error": 0.1, "ci_low": -0.2, "ci_high": 1.2, "p_value": 1, "q_value": 1}
+    row = {"estimate": 1, "std_error": 0.1, "ci_low": -0.2, "ci_high": 1.2, "p_value": 1, "q_value": 1, "columns": 9}
     groups = pd.DataFrame([row], pd.Index(["lipids"], name="group"))
     found = pool([replace(result, groups=groups) for result in cohorts]).groups.loc["lipids"]
     assert found[["ci_low", "ci_high", "p_value"]].tolist() == pytest.approx([-0.113, 1.113, 1], abs=0.01)
