@@ -101,7 +101,8 @@ def attribute(cohort: Cohort, config: dict[str, Any], fit: Fit, found: Appraisal
                 adjustment, list(groups.values()), np.empty((cohort.n, 0)) if factors is None else factors, selected
             )
             joint = _joint(adjustment, splits) if jointly else None
-            of_groups.append(carried(own, factors is None, config["measurement_error"] == "correct", joint))
+            noisy = factors is not None and config["measurement_error"] == "correct"
+            of_groups.append(carried(own, factors is None, noisy, joint))
 
     indirect, table, diagnostics = found.effects["estimate"][_indirect_rows(cohort)].to_numpy(), None, {}
     if of_factors and shared is not None:

@@ -12,7 +12,7 @@ from scipy import linalg, special
 
 from mediencoder.config.constants import CLIP, MOST_NOISE
 from mediencoder.inference.adjustment import Adjustment
-from mediencoder.inference.group_features import GroupFeatures
+from mediencoder.inference.group_features import GroupFeatures, allowance
 from mediencoder.inference.least_squares import EXHAUSTED, basis_of, squares, without
 
 FEW_COLUMNS, ROWS_PER_COLUMN = 8, 2
@@ -109,9 +109,11 @@ class _Regression:
         slopes, (of_slopes, of_shifts) = outcome @ new.alone, self.errors(new, outcome, known.alone.shape[1])
         variances = squares(of_slopes).clip(1e-300)
         with_outcome, with_treatment, chance = np.sum(slopes**2 / variances), 0.0, np.empty(arms)
+        # As in Hotelling's test, a covariance that is estimated flatters the shifts.
+        kept = max(1 - count / (self.sample.free - self.adjustment.fitted), 0)
         for arm, (shift, spread, errors) in enumerate(zip(new.shift, new.spread, of_shifts, strict=True)):
             shape, own = spread.T @ spread + 1e-9 * np.eye(count), squares(errors).clip(1e-300)
-            with_treatment += shift @ np.linalg.solve(shape, shift) * shape.trace() / own.sum()
+            with_treatment += shift @ np.linalg.solve(shape, shift) * shape.trace() / own.sum() * kept
             chance[arm] = own @ variances
         effect, dof = new.shift @ slopes, self.sample.dof(self.fitted + count + known.alone.shape[1])
         errors = np.maximum(new.shift**2 @ variances, squares((np.array(of_shifts) @ slopes).T))
@@ -120,7 +122,7 @@ class _Regression:
             float(special.fdtrc(count, dof, with_outcome / count)),
             float(special.fdtrc(count * (arms + 1), dof, (with_outcome + with_treatment) / count / (arms + 1))),
             float(2 * special.stdtr(dof, -z.max()) * arms),
-            (effect**2 + chance) / 4,
+            allowance(effect, chance),
         )
 
     def bends(self, leading: np.ndarray) -> tuple[Directions, np.ndarray]:
@@ -159,9 +161,9 @@ class _Regression:
         return [np.array(each) for each in zip(*rows, strict=True)]
 
 
-def _measurement_gap(features: GroupFeatures, k: int, columns: np.ndarray) -> np.ndarray:
+def _measurement_gap(features: GroupFeatures, k: int, columns: np.ndarray, apart: np.ndarray) -> np.ndarray:
     """By how much regression calibration for the noise in the groups' scores would change the effect of group `k`."""
-    (values, noise, outcome), shifts = features.noisy_scores(k), features.score_shifts(k, columns)
+    (values, noise, outcome), shifts = features.noisy_scores(k, apart), features.score_shifts(k, columns)
     energy, axes = np.linalg.eigh(values.T @ values)
     root = axes[:, energy > EXHAUSTED * len(values)] / np.sqrt(energy[energy > EXHAUSTED * len(values)])
     shares, turn = np.linalg.eigh(root.T * (noise * len(values)) @ root)
@@ -182,7 +184,7 @@ def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> G
     noisy
         Whether the columns are taken to measure factors with error.
     """
-    adjustment, (inside, outside, columns) = features.adjustment, features.sides(k)
+    adjustment, (inside, outside, columns, apart) = features.adjustment, features.sides(k)
     regression = _Regression(adjustment, outside)
     outcome, fitted, room = regression.outcome, 0, (adjustment.sample.free - regression.fitted) // ROWS_PER_COLUMN
     whole = columns is not None and columns.shape[1] <= room and (whole or columns.shape[1] <= FEW_COLUMNS)
@@ -191,29 +193,35 @@ def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> G
     own, unidentified = regression.directions(inside).orthonormal()
     left_out = np.zeros(len(own.shift))
 
-    if columns is not None and not whole and columns.shape[1] <= room:
+    if (idle := features.idle[k]) is not None and not whole:
+        left_out += idle
+    elif columns is not None and not whole and columns.shape[1] <= room:
         rest, lost = regression.directions(columns).beyond(own).orthonormal()
         if rest.alone.size:
-            _, p_links, p_effect, allowance = regression.weigh(rest, own, outcome)
+            _, p_links, p_effect, variance = regression.weigh(rest, own, outcome)
             if p_links < FAINT_LINKS or p_effect < FAINT_EFFECT:
                 own, unidentified = own.beside(rest), unidentified + lost
             else:
-                left_out += allowance
+                left_out += variance
 
     bends, predicted = regression.bends(inside[:, :BENT_FEATURES])
     given, _ = own.combined(np.eye(own.alone.shape[1]) * len(inside) ** 0.5).free_of(predicted).orthonormal()
     bends, _ = bends.free_of(predicted).beyond(given).orthonormal()
     if 0 < bends.alone.shape[1] <= room - own.alone.shape[1]:
-        p_outcome, _, p_effect, allowance = regression.weigh(bends, given, without(outcome, predicted))
+        p_outcome, _, p_effect, variance = regression.weigh(bends, given, without(outcome, predicted))
         if p_outcome < BENDS or p_effect < FAINT_EFFECT:
             own, outcome, fitted = given.beside(bends), without(outcome, predicted), predicted.shape[1]
         else:
-            left_out += allowance
+            left_out += variance
 
     estimate, variance, for_test, third, influence = regression.effect(own, outcome, fitted)
     # A direction that the other columns determine may have any slope. It is given an error of one SD per SD.
     unseen, scale = left_out + unidentified, adjustment.scale
-    gap = _measurement_gap(features, k, columns) if noisy and columns is not None and not whole else 0 * estimate
+    gap = (
+        _measurement_gap(features, k, columns, apart)
+        if noisy and columns is not None and features.has_factor(k)
+        else 0 * estimate
+    )
     return GroupEffect(
         estimate * scale,
         (variance + unseen) * scale**2,

@@ -22,6 +22,8 @@ MOST_DECOMPOSED, MOST_CELLS = 1000, 2**25
 """A group with more columns or cells than this has its part of the shared factors in place of scores of its own."""
 ROWS_PER_FEATURE, MOST_SINGLES = 5, 300
 """Bounds on the scores, and on the single columns, that every group is adjusted for."""
+MANY_COLUMNS, PLAINLY_IDLE = 30, 0.05
+"""In a group of more columns, a rest whose p-values are all above this is not looked at again."""
 NEIGHBOURS, CLOSE = 3, 0.3
 """So many of the scores that are this closely correlated with a group's own are adjusted for, whether or not they
 seem to act. Of two such groups, selection may pick the wrong one."""
@@ -37,6 +39,8 @@ class Scores(NamedTuple):
     """The variance that each column's noise adds to each score; 0 for a score that may be all noise."""
     p_rest: float
     """Tests that what the scores leave of the columns has no link with the outcome."""
+    idle: np.ndarray | None
+    """If that rest shows no sign of either link, each arm's `allowance` for leaving it out."""
 
 
 class Sides(NamedTuple):
@@ -48,11 +52,19 @@ class Sides(NamedTuple):
     """Free of treatment and covariates."""
     columns: np.ndarray | None
     """The group's columns themselves, unless they are too many."""
+    apart: np.ndarray
+    """The scores of other groups that it is adjusted for, and shares no column with."""
 
 
-def _scores(columns: np.ndarray, outcome: np.ndarray, free: int) -> Scores:
+def allowance(effect: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """The variance that stands for features which were left out, given their effect and its variance by chance."""
+    return (effect**2 + chance) / 4
+
+
+def _scores(adjustment: Adjustment, group: np.ndarray, outcome: np.ndarray, free: int) -> Scores:
     """At least one score, and all above the Marchenko–Pastur edge."""
-    n, width = columns.shape
+    columns, sample = adjustment.read(group), adjustment.sample
+    shifts, columns, (n, width) = adjustment.shifts @ columns, without(columns, adjustment.whole), columns.shape
     energy, axes = np.linalg.eigh(columns.T @ columns if width <= n else columns @ columns.T)
     real = np.flatnonzero(energy > EXHAUSTED * n)[::-1]
     energy, axes = energy[real], axes[:, real] if width <= n else columns.T @ axes[:, real] / np.sqrt(energy[real])
@@ -61,10 +73,22 @@ def _scores(columns: np.ndarray, outcome: np.ndarray, free: int) -> Scores:
     above = int(np.cumprod(energy[ranks] > cell * (EDGE_MARGIN * (free**0.5 + width**0.5)) ** 2).sum())
     count = min(max(above, 1), len(energy))
     loadings = axes[:, :count] * np.sqrt(n / energy[:count])
-    rest = np.square(outcome @ columns @ axes[:, count:]) / energy[count:] * free / max(outcome @ outcome, 1e-12)
     noise = np.square(loadings) * (cell[above - 1] * free / n if above else 0)
-    p_rest = special.chdtrc(len(rest), rest.sum()) if len(rest) else 1.0
-    return Scores(loadings, (columns @ loadings).astype(np.float32), noise, float(p_rest))
+    scores = Scores(loadings, (columns @ loadings).astype(np.float32), noise, 1.0, None)
+    if not (rest := len(energy) - count):
+        return scores
+    # These are the classical tests, which only spare the exact ones where there is plainly nothing to find.
+    axes, noise_sd = axes[:, count:] / np.sqrt(energy[count:]), np.sqrt(max(outcome @ outcome, 1e-12) / free)
+    shift_sd = np.sqrt(squares(adjustment.shifts.T).clip(1e-300) / free)
+    slopes, shifts = outcome @ columns @ axes / noise_sd, shifts @ axes / shift_sd[:, None]
+    sizes, effects = squares(shifts.T), shifts @ slopes
+    links = special.chdtrc(rest * (len(shifts) + 1), slopes @ slopes + sizes.sum() * max(1 - rest / free, 0))
+    p_value = min(links, special.chdtrc(1, np.max(effects**2 / sizes.clip(1e-300))))
+    idle = p_value > PLAINLY_IDLE and width > MANY_COLUMNS and sample.clusters is None and np.ptp(sample.root) == 0
+    return scores._replace(
+        p_rest=float(special.chdtrc(rest, slopes @ slopes)),
+        idle=allowance(effects, sizes) * (noise_sd * shift_sd) ** 2 if idle else None,
+    )
 
 
 def _forward(values: np.ndarray, outcome: np.ndarray, free: int, most: int) -> list[int]:
@@ -110,10 +134,10 @@ class GroupFeatures:
         self._shared = basis_of(without(sample.standardised(self.factors), adjustment.whole))
         self._singles = basis_of(self._adjusted(self.selected))
         outcome = without(adjustment.outcome, basis_of(np.hstack([self._singles, self._shared]), 1))
-        none = Scores(np.empty((0, 0)), np.empty((sample.n, 0), np.float32), np.empty((0, 0)), 1.0)
-        found = [_scores(self._adjusted(own), outcome, self.free) if self._fits(own) else none for own in self.groups]
-        self._own = [each.loadings for each in found]
-        self._scores = np.hstack([each.values for each in found])
+        none = Scores(np.empty((0, 0)), np.empty((sample.n, 0), np.float32), np.empty((0, 0)), 1.0, None)
+        found = [_scores(adjustment, own, outcome, self.free) if self._fits(own) else none for own in self.groups]
+        self._own, self.idle = [each.loadings for each in found], [each.idle for each in found]
+        self._scores = np.asfortranarray(np.hstack([each.values for each in found]))
         self._owner = np.repeat(np.arange(len(found)), [each.values.shape[1] for each in found])
         self._noise = np.concatenate(
             [
@@ -147,10 +171,8 @@ class GroupFeatures:
             return np.empty((self.adjustment.sample.n, 0))
         return without(self.adjustment.read(index), self.adjustment.whole)
 
-    def _slabs(self, index: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        return (
-            (index[span], self.adjustment.read(index[span])) for span in slabs(self.adjustment.sample.n, len(index))
-        )
+    def _slabs(self, index: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        return ((span, self.adjustment.read(index[span])) for span in slabs(self.adjustment.sample.n, len(index)))
 
     @functools.cached_property
     def _kept(self) -> np.ndarray:
@@ -174,47 +196,57 @@ class GroupFeatures:
         """The scores of other groups that group `k` is adjusted for."""
         own = self._owner == k
         close = np.abs(self._scores[:, own].T @ self._scores).max(0, initial=0) * ~own / len(self._scores)
-        nearest = np.argsort(-close, kind="stable")[:NEIGHBOURS]
-        chosen = np.union1d(self._acting, nearest[close[nearest] > CLOSE])
+        near = np.flatnonzero(close > CLOSE)
+        chosen = np.union1d(self._acting, near[np.argsort(-close[near], kind="stable")[:NEIGHBOURS]])
         return chosen[~own[chosen]]
 
     def sides(self, k: int) -> Sides:
         """The features of group `k`, and those of all the other columns."""
         group, whole, n = self.groups[k], self.adjustment.whole, self.adjustment.sample.n
-        others = self._adjusting(k)[: 0 if self._complete else None]
-        of_factors, of_scores, total, columns = 0 * self._shared, np.zeros((n, len(others))), np.zeros((n, 1)), None
-        for index, slab in (
-            [(group, columns := self.adjustment.read(group))] if self._fits(group) else self._slabs(group)
-        ):
+        others, loadings = self._adjusting(k), self._loadings[group]
+        overlaps = np.bincount(loadings.indices, minlength=len(self._owner))[others] > 0
+        cut, apart = others[overlaps & (not self._complete)], others[~overlaps]
+        columns = self.adjustment.read(group) if self._fits(group) else None
+        of_factors, of_scores, total = 0 * self._shared, np.zeros((n, len(cut))), np.zeros((n, 1))
+        for span, slab in self._slabs(group) if columns is None else [(slice(None), columns)]:
             of_factors += self._part_of_factors(slab)
-            of_scores += slab @ self._loadings[index][:, others].toarray()
+            of_scores += slab @ loadings[span, cut].toarray() if len(cut) else 0
             total += slab.sum(1, keepdims=True)
-        selected = self.selected[np.isin(self.selected, group)]
+        member = np.zeros(self._loadings.shape[0], bool)
+        member[group] = True
         inside = [np.hstack([of_factors, total]) if columns is None else columns @ self._own[k], of_scores]
-        inside += [self.adjustment.read(selected)] if len(selected) else []
-        outside = [self._single_values[:, ~np.isin(self._single_index, group)]]
+        inside += [self.adjustment.read(selected)] if len(selected := self.selected[member[self.selected]]) else []
+        outside = [self._single_values[:, ~member[self._single_index]]]
         if not self._complete:
             size = np.sqrt(squares(self._all_factors) / n).clip(1e-12)
-            outside += [without((self._all_factors - of_factors) / size, whole)]
-            outside += [self._scores[:, others] - without(of_scores, whole)]
-        return Sides(_present(np.hstack(inside)), _present(np.hstack(outside)), columns)
+            split = without(
+                np.hstack([(self._all_factors - of_factors) / size, self._scores[:, cut] - of_scores]), whole
+            )
+            outside += [split, self._scores[:, apart]]
+        return Sides(_present(np.hstack(inside)), _present(np.hstack(outside)), columns, apart)
 
     @functools.cached_property
-    def _exact(self) -> np.ndarray:
-        """The selected columns, and the shared factors that are no acting group's own."""
+    def _beyond_exact(self) -> np.ndarray:
+        """The scores and the outcome, free of the selected columns and of the factors that are no acting group's."""
         held = basis_of(self._scores[:, self._acting].astype(float)).T @ self._shared
         shares, axes = np.linalg.eigh(held.T @ held)
-        return basis_of(np.hstack([self._singles, self._shared @ axes[:, shares < 0.5]]), 1)
+        exact = basis_of(np.hstack([self._singles, self._shared @ axes[:, shares < 0.5]]), 1).astype(np.float32)
+        return np.asfortranarray(
+            without(np.column_stack([self._scores, self.adjustment.outcome.astype(np.float32)]), exact)
+        )
 
-    def noisy_scores(self, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Group `k`'s scores and those of disjoint groups beside it, with their noise variances and the outcome.
+    def noisy_scores(self, k: int, apart: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Group `k`'s scores and those `apart` from it, with their noise variances and the outcome.
 
         All are free of the features that are taken as exact.
         """
-        overlapping = self._loadings[self.groups[k]].indices
-        chosen = np.append(np.flatnonzero(self._owner == k), np.setdiff1d(self._adjusting(k), overlapping))
-        values = without(np.column_stack([self._scores[:, chosen], self.adjustment.outcome]), self._exact)
+        chosen = np.append(np.flatnonzero(self._owner == k), apart)
+        values = self._beyond_exact[:, [*chosen, -1]].astype(float)
         return values[:, :-1], self._noise[chosen], values[:, -1]
+
+    def has_factor(self, k: int) -> bool:
+        """Whether the columns of group `k` share more than chance would give them."""
+        return bool(self._noise[self._owner == k].any())
 
     def score_shifts(self, k: int, columns: np.ndarray) -> np.ndarray:
         """The treatment's shift of each score of group `k`, whose `columns` are given: (arms, scores)."""
