@@ -9,8 +9,8 @@ from mediencoder.estimators.interface import Estimator
 from mediencoder.features.terms import residualised, standardised
 from mediencoder.nuisance.trees import boosted
 
-LEAVES = 16
-"""The trees that look for what was missed are deeper than those that gave features."""
+DEEP = (31,)
+"""Leaves of the trees that look for what was missed, which are more than in those that gave features."""
 
 
 def unlearned(estimator: Balancing) -> tuple[float, float]:
@@ -24,16 +24,15 @@ def unlearned(estimator: Balancing) -> tuple[float, float]:
     residual, found = estimator.nested_ridge.fit(estimator.outcomes.main).held_out, np.zeros(cohort.n)
     for k, (fold, values) in enumerate(zip(problem.split.folds, inputs, strict=True)):
         parts = hold_out(cohort, fold.fit, problem.settings.folds.validation, np.random.default_rng(k))
-        predicted = boosted(values[: cohort.n], residual, cohort.row_weights, *parts, num_leaves=LEAVES)
+        predicted = boosted(values[: cohort.n], residual, cohort.row_weights, *parts, leaves=DEEP)
         found[fold.score] = (predicted - predicted.mean())[fold.score]
 
     def z(parts: np.ndarray) -> float:
         return float(parts.sum() / max(np.linalg.norm(cluster_sums(parts, cohort.clusters)), 1e-300))
 
-    # What the ridge fitted on all rows is missing from the residuals of every fold, and would pass for a bias.
-    found = estimator.nested_ridge.fit(found).residual
-    link = cohort.row_weights * found * residual
-    slope, first = link.sum() / max(cohort.row_weights @ found**2, 1e-300), estimator.arm_weights[0].whole
+    new = estimator.nested_ridge.fit(found).residual
+    link = cohort.row_weights * new * residual
+    slope, first = max(link.sum(), 0) / max(cohort.row_weights @ new**2, 1e-300), estimator.arm_weights[0].whole
     gap = max(((arm.whole - first) * found for arm in estimator.arm_weights[1:]), key=lambda parts: abs(parts.sum()))
     return float(slope * gap.sum() / estimator.treatments.unit), min(z(link), abs(z(gap)))
 

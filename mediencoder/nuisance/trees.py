@@ -1,9 +1,11 @@
 """Boosted trees, which follow the thresholds that a smooth network blurs."""
 
+from collections.abc import Sequence
+
 import lightgbm
 import numpy as np
 
-from mediencoder.config.constants import BOOSTING
+from mediencoder.config.constants import BOOSTING, LEAVES
 
 MOST_ROUNDS, PATIENCE = 500, 10
 MOST_ROWS = 100_000
@@ -15,15 +17,20 @@ def boosted(
     weights: np.ndarray,
     train: np.ndarray,
     validate: np.ndarray,
-    **changes: float,
+    leaves: Sequence[int] = LEAVES,
 ) -> np.ndarray:
-    """Every row's prediction by LightGBM, from the rows `train`, stopped once it gains nothing on `validate`."""
+    """Every row's prediction by LightGBM, from the rows `train`. Those in `validate` stop it and choose its size."""
     if not inputs.size:
         return np.zeros(len(inputs))
     train, validate = (rows[:: len(rows) // MOST_ROWS + 1] for rows in (train, validate))
-    options = {**BOOSTING, **changes, "objective": "l2", "verbose": -1, "num_threads": 1, "force_col_wise": True}
+    options = {**BOOSTING, "objective": "l2", "verbose": -1, "num_threads": 1, "force_col_wise": True}
     data = lightgbm.Dataset(inputs[train], target[train], weight=weights[train], params=options)
     held = data.create_valid(inputs[validate], target[validate], weight=weights[validate])
-    stop = lightgbm.early_stopping(PATIENCE, verbose=False)
-    model = lightgbm.train(options, data, MOST_ROUNDS, [held], callbacks=[stop])
-    return np.asarray(model.predict(inputs, num_threads=1))
+    models = []
+    for count in leaves:
+        stop = lightgbm.early_stopping(PATIENCE, verbose=False)
+        models.append(lightgbm.train(options | {"num_leaves": count}, data, MOST_ROUNDS, [held], callbacks=[stop]))
+        if models[-1].best_iteration < PATIENCE:  # there is too little to learn for larger trees to matter
+            break
+    best = min(models, key=lambda model: model.best_score["valid_0"]["l2"])
+    return np.asarray(best.predict(inputs, num_threads=1))
