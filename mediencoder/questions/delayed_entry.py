@@ -27,6 +27,9 @@ from mediencoder.questions.rows import ROWS_AT_ONCE
 Transform = Callable[[slice], tuple[np.ndarray, np.ndarray, np.ndarray]]
 """For some subjects: Y* at the end of each period, the weight of an event of theirs, and K at the horizon."""
 
+OWN_RISK_SET = 30
+"""An arm with fewer at risk leans on the other arms' hazard, as far as they are better observed. Otherwise one or two
+early events would decide its risk, and a sample without any would hide their variance."""
 _TINY = 1e-6
 
 
@@ -76,13 +79,14 @@ def truncated(cohort: Cohort, periods: Periods, models: Missingness) -> Transfor
     def totals(values: Callable[[slice], np.ndarray]) -> np.ndarray:
         return np.sum([members[rows].T @ values(rows) for rows in slices], axis=0).clip(_TINY)
 
-    survivors = totals(free)
-    floor = LEAST_RELATIVE_CHANCE * totals(at_risk) / survivors
+    survivors, seen = totals(free), totals(at_risk)
+    floor = LEAST_RELATIVE_CHANCE * seen / survivors
 
     def fitted(rows: slice) -> np.ndarray:
         return np.maximum(observation(free(rows), censoring(rows), entering(rows)), floor[cohort.treatment[rows]])
 
     scale = totals(lambda rows: at_risk(rows) / fitted(rows)) / survivors
+    scale *= np.maximum(np.minimum(OWN_RISK_SET / seen, seen.sum(0) / survivors.sum(0) * survivors / seen), 1)
 
     def transformed(rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         observed = fitted(rows) * scale[cohort.treatment[rows]]
