@@ -119,8 +119,8 @@ def _load(data: Data, missing: Missing, base: Path, shelf: Shelf | None) -> Coho
     passed = _filter(files, data)
     time = _beside_outcome(files, outcome, data.outcome.time, "time") if data.outcome.time else None
     competing = _competing_flags(files, outcome, data.outcome)
-    covariates, exact = split_covariates(files, data)
     with files.ledger.keeping_rows() if data.subsample else nullcontext():
+        covariates, exact = split_covariates(files, data)
         mediators = _mediators(files, data)
     tables = [treatment.table, outcome.table, *(piece.table for piece in covariates + exact + mediators)]
     for name in data.categorical:

@@ -23,3 +23,8 @@ def nelson_aalen(entry: np.ndarray, time: np.ndarray, ended: np.ndarray) -> tupl
     """The times at which a follow-up `ended`, and the cumulative hazard's step at each."""
     at, events = np.unique(time[ended], return_counts=True)
     return at, events / at_risk(entry, time, at).clip(1)
+
+
+def restarts(entry: np.ndarray, time: np.ndarray) -> float:
+    """The share of rows that enter just when the row beside them leaves, as the pieces of one follow-up do."""
+    return max(float(((entry == np.roll(time, step)) & (entry > 0)).mean()) for step in (1, -1))

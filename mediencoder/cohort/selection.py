@@ -132,7 +132,7 @@ def _members(
 def _keep_measured(inputs: Roles, missing: Missing, ledger: Ledger) -> None:
     """Drop the rows whose blocks can't be used."""
     if inputs.subsample:
-        if not (ledger.kept & (measured := assayed(inputs.pieces["mediators"]))).any():
+        if not (ledger.kept & (measured := assayed(inputs))).any():
             raise InputError("No subject has mediators in every file and layer. Check that their ids match.")
         ledger.keep_rows(measured, "Assayed, and weighted to stand for the rest")
     drop_empty_samples(inputs.pieces["mediators"], missing, ledger)
@@ -158,7 +158,9 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
     """Drop the rows that can't be used, and refuse a treatment or an outcome that the rest can't compare."""
     (treatment, treatment_rule), (response, outcome_rule) = inputs.treatment, inputs.outcome
     stacked = stack.stacked_rows(inputs, ledger) if inputs.imputations else None
+    before = ledger.kept.copy()
     exposure, levels = _exposure(treatment, treatment_rule, ledger)
+    in_no_arm = before & ~ledger.kept
     read = read_outcome(response, outcome_rule, inputs.categorical_outcome, ledger)
     ledger.counts["read_as"]["outcome"] = {response.name: read.read_as}
     ledger.drop_rows(read.unlisted, "whose outcome is under neither `event` nor `no_event`")
@@ -181,7 +183,8 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
         subsample = read_subsample(inputs, _members(population, exposure, levels, outcome, times), ledger)
         weights = subsample and subsample.inverse_chances
     else:
-        check_losses(inputs, exposure, outcome, weights, missing, ledger)
+        left_out_on_purpose = in_no_arm | (weights is not None and weights == 0)
+        check_losses(inputs, exposure, np.where(left_out_on_purpose, np.nan, outcome), weights, missing, ledger)
     if times and inputs.time:
         inside = keep_inside(times, outcome_rule, inputs.time, ledger)
         population = population[inside[population]]

@@ -230,6 +230,7 @@ def test_start_stop_rows_give_the_cohort_of_one_row_a_subject(as_config, subject
         cohort = as_config(table, keys, **subject)
         assert cohort.fingerprints | {"ids": None} == expected
         assert ("'m' changed" in said(cohort, "delayed_entry")) == (table is drifting)
+    assert "under `id`" in said(as_config(drifting.drop(columns="id"), keys), "delayed_entry")
     joined, plain = (fit(arguments(table.set_index("id"))).effects for table in (pieces, whole))
     pd.testing.assert_frame_equal(joined, plain)
 

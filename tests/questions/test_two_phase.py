@@ -130,6 +130,13 @@ def test_the_warning_s_cure_restores_the_cohort_from_files_and_frames_alike(from
         assert cohort.counts["subsample"]["controls_per_case"] == pytest.approx(2, abs=0.15)
 
 
+def test_covariates_that_came_with_the_assay_change_no_weight(from_files, tmp_path):
+    table = sampled(population(2000), "case_cohort")
+    table.assign(cells=table.m1 + table.x)[["id", "cells"]].dropna().to_csv(tmp_path / "cells.csv", index=False)
+    cohort = from_files(table, subsample="case_cohort", covariates=["sex", "x", {"file": "cells.csv"}])
+    assert cohort.weights == pytest.approx(from_files(table, subsample="case_cohort").weights)
+
+
 def test_weights_that_undo_the_sampling_quiet_the_warning_and_others_do_not(from_files, said):
     table = sampled(population(2000), "case_cohort")
     right = np.where(table.status == 1, 1, 1 / 0.15) * (table.m1 * 0 + 1)
@@ -142,6 +149,9 @@ def test_only_losses_that_follow_the_outcome_itself_are_a_warning(from_files, sa
     for lost, warned in ((table.y > 2, True), (table.x + table.a > 1, False), (table.id % 3 == 0, False)):
         cohort = from_files(table.assign(m1=table.m1.mask(lost)), outcome="y")
         assert ("`weights`" in said(cohort, "sampled_by_outcome")) == warned
+    two_of_three = {"column": "a", "treated": 1, "control": 0}
+    cohort = from_files(table.assign(a=table.a.mask(table.y > 2, 2)), outcome="y", treatment=two_of_three)
+    assert not said(cohort, "sampled_by_outcome")
 
 
 @pytest.mark.parametrize("size", [2, 4])

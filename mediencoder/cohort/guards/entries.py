@@ -6,6 +6,7 @@ import numpy as np
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort
 from mediencoder.cohort.guards.clues import is_among, is_named, ranked, values_of
+from mediencoder.cohort.risk_sets import restarts
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.cohort.roles.column import Column
 from mediencoder.errors import Notice
@@ -16,11 +17,6 @@ _ENTRY = (
 )
 _AGE = r"(.* )?age.*"
 _DEATH = r"((all cause|any|other|is) )?(deaths?|died|dead|deceased|mortality)( (flag|status|event|indicator))?"
-
-
-def _restarts(start: np.ndarray, time: np.ndarray) -> float:
-    """The share of rows that start where the row beside them stopped."""
-    return max(float(((start == np.roll(time, step)) & (start > 0)).mean()) for step in (1, -1))
 
 
 def _entry_like(column: Column, time: np.ndarray) -> float:
@@ -53,7 +49,7 @@ def late_entry(cohort: Cohort, inputs: Roles) -> Iterator[Notice]:
     ages = is_named(exit_column, _AGE) or (time.min() >= max(18, 0.4 * np.median(time)) and time.max() <= 115)
     key = f"Set `outcome: {{entry: {start.name if start else 'COLUMN'}}}`; in Python, `entry=`."
     by_row = np.argsort(exit_column.rows)
-    if start and (_restarts(values_of(start)[by_row], time[by_row]) > 0.1 or is_named(start, "t ?start")):
+    if start and (restarts(values_of(start)[by_row], time[by_row]) > 0.1 or is_named(start, "t ?start")):
         yield Notice(
             "delayed_entry",
             f"{start.where} and {exit_column.name!r} look like start–stop rows, each a piece of one subject's "

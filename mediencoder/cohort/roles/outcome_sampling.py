@@ -59,7 +59,7 @@ def check_losses(
     """Warn if being dropped, or having no mediator at all, depends on the outcome. The arrays cover every row."""
     if inputs.prevalence or inputs.imputations:
         return
-    blank, rows = ledger.kept & ~assayed(inputs.pieces["mediators"]), np.flatnonzero(~np.isnan(outcome))
+    blank, rows = ledger.kept & ~assayed(inputs), np.flatnonzero(~np.isnan(outcome))
     lost, binary = (~ledger.kept | blank)[rows], bool(np.isin(outcome[rows], (0, 1)).all())
     if not lost.any() or lost.all():
         return

@@ -9,6 +9,7 @@ import pandas as pd
 from mediencoder.cohort.guards.clues import evenly, is_named, labels_of
 from mediencoder.cohort.ledger import Ledger
 from mediencoder.cohort.matrix.pieces import Piece
+from mediencoder.cohort.risk_sets import restarts
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.cohort.roles.column import Column
 from mediencoder.cohort.roles.design import named
@@ -21,7 +22,8 @@ from mediencoder.wording.phrases import counted, some
 _SUBJECT = r"(.* )?(id|eid|usubjid|subjid|seqn)|(subject|patient|participant|person)( .*)?"
 _COMPARED = 200
 CHAINED = 0.8
-"""A column names the subjects if this share of a label's later rows start where the one before stopped."""
+"""A column names the subjects if this share of a label's later rows start where the one before stopped, and it
+accounts for this share of the table's neighbouring rows that do so."""
 
 
 def _numbered(columns: list[np.ndarray]) -> np.ndarray:
@@ -62,11 +64,19 @@ def _subjects(inputs: Roles, entry: np.ndarray, time: np.ndarray, ledger: Ledger
     rows = np.flatnonzero(ledger.kept)
     if inputs.has_ids and len(set(ledger.ids[rows])) < len(rows):
         return "their id", pd.factorize(ledger.ids)[0]
+    neighbours = restarts(entry[rows], time[rows])
     for where, subjects in _candidates(inputs):
         order, first = _in_order(subjects, entry, rows)
         chained = np.isclose(entry[order], np.roll(time[order], 1))[~first]
-        if len(chained) and chained.mean() >= CHAINED:
+        if len(chained) > 2 and chained.sum() >= CHAINED * max(len(chained), neighbours * len(rows)):
             return where, subjects
+    if inputs.entry and neighbours > 0.2:
+        ledger.warn(
+            "delayed_entry",
+            f"By {inputs.entry.where}, many rows start where their neighbour stops, as start–stop rows do. "
+            "Nothing says whose they are, so each was read as a subject who entered late. Name the subjects' column "
+            "under `id`; in Python, make it the index.",
+        )
     return None
 
 

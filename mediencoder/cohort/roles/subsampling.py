@@ -10,7 +10,7 @@ from mediencoder.cohort.matrix.panel import Panel
 from mediencoder.cohort.matrix.pieces import NARROW, Piece
 from mediencoder.cohort.risk_sets import accrued, nelson_aalen
 from mediencoder.cohort.roles.assigned import Roles
-from mediencoder.cohort.roles.column import MAX_LEVELS, Column
+from mediencoder.cohort.roles.column import ABSENT, MAX_LEVELS, Column
 from mediencoder.cohort.roles.design import named, read_labels
 from mediencoder.cohort.two_phase import Subsample, calibrated, controls_per_case, samuelsen_chances
 from mediencoder.config.constants import LEAST_CONTROL_CHANCE
@@ -18,8 +18,10 @@ from mediencoder.errors import InputError
 from mediencoder.wording.phrases import counted, some
 
 SUBSAMPLES = "case_cohort", "nested_case_control"
+KNOWN = 0.9
+"""The share of the cohort that must have a covariate for its total to count. Some are measured with the assay."""
 UNREACHABLE = 0.2
-"""The share of the non-cases who may be under that floor without a warning."""
+"""The share of the non-cases whose chance of being drawn may be under its floor without a warning."""
 
 
 @dataclass(frozen=True)
@@ -46,25 +48,27 @@ def _measured(piece: Piece) -> np.ndarray:
     return (piece.rows >= 0) & ~np.isin(np.arange(len(piece.rows)), left)
 
 
-def assayed(pieces: list[Piece]) -> np.ndarray:
-    """Whether each row is in every file of mediators, and has some value in every layer."""
+def assayed(inputs: Roles) -> np.ndarray:
+    """Whether each row is in every file of covariates and mediators, and has some mediator in every layer."""
+    pieces, found = inputs.pieces["mediators"], [each.rows >= 0 for listed in inputs.pieces.values() for each in listed]
     layers = [[_measured(piece) for piece in pieces if piece.layer == layer] for layer in {p.layer for p in pieces}]
-    return np.all([*(np.any(own, axis=0) for own in layers), *(piece.rows >= 0 for piece in pieces)], axis=0)
+    return np.all([*(np.any(own, axis=0) for own in layers), *found], axis=0)
 
 
 def known_covariates(inputs: Roles, rows: np.ndarray) -> np.ndarray:
-    """The covariates of narrow pieces as centred regressors, with 0 where one is missing."""
+    """The covariates of narrow pieces that nearly all `rows` have, as centred regressors with 0 where missing."""
     columns = [np.empty((len(rows), 0))]
     for piece in (p.on(rows) for p in inputs.pieces["exact"] + inputs.pieces["covariates"] if len(p.columns) <= NARROW):
         for j in piece.columns.tolist():
             if j in piece.table.text and j in piece.table.stray.keys() | piece.table.factors | piece.categorical:
                 codes, levels = Column(piece.table, j, piece.rows).levels()
                 values = 1.0 * (codes[:, None] == np.arange(1, len(levels) if len(levels) <= 2 * MAX_LEVELS else 0))
+                values[codes == ABSENT] = np.nan
             else:
                 values = np.array(piece.table.values[piece.rows, j : j + 1], float)
             known = np.isfinite(values) & (piece.rows >= 0)[:, None]
             centre = np.where(known, values, 0).sum(0) / known.sum(0).clip(1)
-            columns.append(np.where(known, values - centre, 0))
+            columns.append(np.where(known, values - centre, 0)[:, known.mean(0) >= KNOWN])
     return np.hstack(columns)
 
 
