@@ -149,6 +149,7 @@ def _checked_follow_up(inputs: Roles, given: FollowUp, groups: dict[str, np.ndar
     if inputs.entry and given.entry is not None and late:
         follow_up = replace(follow_up, entry=given.entry.clip(origin))
         check_risk_sets(follow_up, groups, inputs.entry, ledger)
+    ledger.counts["time"] = inputs.time.name
     if late or origin:
         ledger.counts["entry"] = {"origin": origin, "late": late, "time": inputs.time.name}
     return follow_up
