@@ -107,7 +107,7 @@ def power(name: str, arguments: argparse.Namespace) -> list[dict]:
         data = {"table": str(path), "treatment": "a", "outcome": "y", "covariates": "c*", "mediators": "m*"}
         effect = {"indirect": design["step"] * design["slope"] * design.get("columns", 1), "sizes": design["sizes"]}
         predicted = mediencoder.power(
-            keys | {"data": data}, **effect, columns=design.get("columns"), replications=count
+            keys | {"data": data}, **effect, carriers=design.get("columns"), replications=count
         )
 
     def finds(n: int) -> bool:

@@ -25,7 +25,7 @@ _POWER = {
     "--sizes LIST": "numbers of subjects, such as '[200, 2400]'; by default 1, 2, 4 and 8 times the pilot's",
     "--target POWER": "the power for which the number of subjects is found; by default 0.8",
     "--split RATIO": "the treatment's link over the outcome's, both standardised; by default near the pilot's",
-    "--columns COUNT": "single mediators that carry the effect; by default the pilot's factors and linked columns",
+    "--carriers COUNT": "single mediators that carry the effect; by default the pilot's factors and linked columns",
     "--replications COUNT": "studies at each size; by default enough for a Monte Carlo error of 0.035",
     "--scheduler ADDRESS": "a Dask scheduler to run on",
     "--output FOLDER": "by default the config's output, with -power added",

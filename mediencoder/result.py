@@ -59,7 +59,8 @@ class Result(Findings):
         ----------
         name
             `effects`, `paths`, `overlap`, `balance`, `lambda_search`, `codes`, `widths`, `sensitivity` or
-            `mediators`; with a dose, `dose_response`; with follow-up, `risk_curves`.
+            `mediators`; `groups`, `links` and `routes` where the report has them; with a dose, `dose_response`;
+            with follow-up, `risk_curves`.
         """
         from mediencoder.report.figures import draw
 

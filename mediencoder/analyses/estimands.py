@@ -22,9 +22,9 @@ def origin_of(about: About) -> float:
 
 
 def contrast(about: About, arm: int = 1) -> str:
-    """Such as `yes against no`, or `per IQR (1.30) of log2`."""
+    """Such as `yes vs no`, or `per IQR (1.30) of log2`."""
     if not (dose := about.get("dose")):
-        return f"{about['levels'][arm]} against {about['levels'][0]}"
+        return f"{about['levels'][arm]} vs {about['levels'][0]}"
     transform, named = transform_of(about, "treatment"), about["counts"].get("shift")
     step = "unit" if dose["shift"] is None else f"{dose['shift']:+g}"
     step = f"{named['of']} ({number(named['size'])})" if named else step
@@ -32,8 +32,8 @@ def contrast(about: About, arm: int = 1) -> str:
 
 
 def scale(about: About) -> str:
-    """What the effects are differences in, such as `risk by 5` or `mean of log`."""
+    """What the effects are differences in, such as `risk by 5` or `mean log`."""
     if follow_up := about.get("follow_up"):
         return "risk" + f" from {origin_of(about):g}" * bool(origin_of(about)) + f" by {follow_up['horizon']:g}"
     transform = transform_of(about, "outcome")
-    return "risk" if about["outcome_kind"] == "binary" else "mean" + f" of {transform}" * bool(transform)
+    return "risk" if about["outcome_kind"] == "binary" else "mean" + f" {transform}" * bool(transform)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from mediencoder.analyses.forest import Row, forest
-from mediencoder.analyses.grid_table import DISCOVERY_RATE, Entry, GridResult
+from mediencoder.analyses.grid_table import DISCOVERY_RATE, Entry, GridResult, in_words
 from mediencoder.analyses.page import Page
 from mediencoder.analyses.plan import described
 from mediencoder.findings.checks import GRAVE
@@ -99,15 +99,17 @@ def _heat_map(result: GridResult) -> Figure:
     for x, head in enumerate(heads):
         axes.text(x + 0.5, -0.06 / step, head, ha="center", va="bottom")
     bar = figure.add_axes(((left + width / 2 - 0.75) / WIDTH, 0.45 / whole, 1.5 / WIDTH, 0.1 / whole))
-    key = figure.colorbar(colours, bar, orientation="horizontal", label="Estimate / standard error")
+    key = figure.colorbar(
+        colours, bar, orientation="horizontal", ticks=[-4, -2, 0, 2, 4], label="Estimate / standard error"
+    )
     key.solids.set(rasterized=False, edgecolor="face")  # type: ignore[union-attr]
     return figure
 
 
 def _methods(result: GridResult) -> str:
-    counts = [f"{len({entry.choices[key] for entry in result.entries})} of {key}" for key in result.keys]
+    counts = [f"{in_words(key)} ({len({entry.choices[key] for entry in result.entries})})" for key in result.keys]
     return (
-        f"We ran {len(result.entries):,} mediation analyses with MediEncoder, one for every combination of choices: "
+        f"We ran {len(result.entries):,} mediation analyses with MediEncoder, one for every combination of the choices of "
         f"{joined(counts)}. Intervals are at {result.level}, and are not adjusted for the number of analyses. We "
         "controlled the false discovery rate over all the indirect effects by the method of Benjamini and Hochberg "
         "(1995), and likewise over the direct and over the total effects. Each run's report describes its own fit."
@@ -124,7 +126,9 @@ def _warnings(page: Page, result: GridResult) -> None:
 
 
 def write_grid_page(result: GridResult, folder: Path) -> None:
-    page = Page(folder, f"{len(result.entries):,} analyses, by {joined(result.keys)}", "many analyses")
+    page = Page(
+        folder, f"{len(result.entries):,} analyses, by {joined(list(map(in_words, result.keys)))}", "many analyses"
+    )
     if failures := result.failures:
         page.text(f"{len(failures):,} of the analyses failed. They are in no figure and no q-value.", "warning grave")
     for failure in failures:

@@ -60,6 +60,11 @@ def q_values(p_values: pd.Series) -> pd.Series:
     return pd.Series(false_discovery_control(known) if len(known) else [], known.index, float).reindex(p_values.index)
 
 
+def in_words(key: str) -> str:
+    """A varied key as a reader of a paper would know it."""
+    return {"where": "subset", "covariates": "adjustment"}.get(key, key.removeprefix("where.").replace(".", " "))
+
+
 def kind_of(effects: pd.Series) -> pd.Series:
     """`indirect` for `indirect[high]`."""
     return effects.str.partition("[")[0]
@@ -78,6 +83,12 @@ class GridResult:
 
     entries: list[Entry]
     notes: list[str]
+
+    def __post_init__(self) -> None:
+        for key in self.keys:  # choices that have one label are told apart by their names
+            if len({entry.shown(key) for entry in self.entries}) < len({entry.choices[key] for entry in self.entries}):
+                for entry in self.entries:
+                    entry.labels.pop(key, None)
 
     @property
     def keys(self) -> list[str]:
@@ -125,15 +136,30 @@ class GridResult:
         return f"Of {counted(len(q), 'indirect effect')}, {differ} from 0 at {rate}."
 
     def effects_table(self, kinds: tuple[str, ...] = MAIN) -> Table:
-        """A row for each comparison, as a paper would print it."""
-        header = [*(key.capitalize() for key in self.keys), "Comparison", "Change in", "n"]
-        header += [text for kind in kinds for text in (f"{kind.capitalize()} ({self.level} CI)", "q")]
-        rows = []
-        for entry, own in self.comparisons:
-            first = own["indirect"]
-            cells = [text for kind in kinds for text in (with_interval(own[kind]), p_value(own[kind]["q_value"]))]
-            marked = f"{first['n']:,.0f}" + " †" * bool(entry.warnings)
-            rows.append([*map(entry.shown, self.keys), first["contrast"], first["scale"], marked, *cells])
-        note = "q is the false discovery rate (Benjamini and Hochberg) among the effects of that kind in this table."
+        """A row for each comparison, as a paper would print it. What all rows have in common goes in the note."""
+        indirect = [own["indirect"] for _, own in self.comparisons]
+        differing = [name for name in ("contrast", "scale") if len({row[name] for row in indirect}) > 1]
+        header = [in_words(key).capitalize() for key in self.keys] + ["Effect"] * bool(differing)
+        labels, rows = len(header), []
+        header += [
+            "n",
+            f"Indirect ({self.level} CI)",
+            "q",
+            *(f"{kind.capitalize()} ({self.level} CI)" for kind in kinds[1:]),
+        ]
+        for (entry, own), first in zip(self.comparisons, indirect, strict=True):
+            words = [*map(entry.shown, self.keys), *[", ".join(first[differing])] * bool(differing)]
+            numbers = [
+                with_interval(first),
+                p_value(first["q_value"]),
+                *(with_interval(own[kind]) for kind in kinds[1:]),
+            ]
+            rows.append([*words, f"{first['n']:,.0f}" + " †" * bool(entry.warnings), *numbers])
+        common = {
+            "scale": f"are changes in the outcome's {indirect[0]['scale']}",
+            "contrast": f"are for this comparison: {indirect[0]['contrast']}",
+        }
+        note = "".join(f"Effects {text}. " for name, text in common.items() if name not in differing)
+        note += "q is the false discovery rate (Benjamini and Hochberg) among these indirect effects."
         note += " † The analysis raised a warning." * any(entry.warnings for entry in self.entries)
-        return Table("Effects in each analysis", header, rows, len(self.keys) + 2, note)
+        return Table("Effects in each analysis", header, rows, labels, note)

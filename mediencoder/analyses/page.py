@@ -1,10 +1,11 @@
 """A report that spans several runs: one HTML file, with its figures and tables as files beside it."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from mediencoder.execution.files import write_text
@@ -14,6 +15,8 @@ from mediencoder.report.figures import styled, write_figure
 from mediencoder.report.html import environment, inline
 from mediencoder.report.summary import html_table
 from mediencoder.wording.text import printable
+
+_FIRST_CELL = re.compile(r"(<tr><td[^>]*>)(.*?)</td>")
 
 
 @dataclass
@@ -36,13 +39,12 @@ class Page:
         self._blocks.append(Markup('<p class="{}">{}{}</p>').format(kind, printable(text), anchor))
 
     def table(self, name: str, table: Table, links: Sequence[str] = ()) -> None:
-        """`links` has an address for each row, which gets a last cell that leads there."""
+        """`links` has an address for each row, to which its first cell then leads."""
         self._tables[name] = table
-        head, *rows = html_table(table).split("</tr>")
+        html, addresses = html_table(table), map(escape, links)
         if links:
-            cells = [Markup('<td><a href="{}">report</a></td>').format(link) for link in links]
-            head, rows = f"{head}<th></th>", [f"{row}{cell}" for row, cell in zip(rows, [*cells, ""], strict=True)]
-        self._blocks.append(Markup(f'<div class="table">{"</tr>".join([head, *rows])}</div>'))
+            html = _FIRST_CELL.sub(lambda cell: f'{cell[1]}<a href="{next(addresses)}">{cell[2]}</a></td>', html)
+        self._blocks.append(Markup(f'<div class="table">{html}</div>'))
 
     def figure(self, name: str, draw: Callable[[], Figure], caption: str) -> None:
         with styled(name):

@@ -44,7 +44,9 @@ def _answers(pooled: "Pooled") -> Iterator[str]:
     about = pooled._about
     for arm in range(1, len(about["levels"])):
         row = pooled.effects.loc[row_name("indirect", about["levels"], arm)]
-        disagree = " The cohorts disagree, so prefer the random-effects interval." * int(row["heterogeneity_p"] < 0.1)
+        disagree = " The cohorts seem to differ, so prefer the random-effects interval." * int(
+            row["heterogeneity_p"] < 0.1
+        )
         yield (
             f"Among {_sizes(pooled).sum():,} subjects, the pooled indirect effect ({estimands.contrast(about, arm)}) "
             f"is a change of {with_interval(row)} in the outcome's {estimands.scale(about)}. With random effects it is "

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _ADVICE = (
     "Power depends on these assumptions far more than on the Monte Carlo error. It is highest where a shared factor "
     "carries the effect and the two links are equal. A small pilot can't tell how the effect splits, or see single "
-    "columns: try `split` at 0.25 and 4, and `columns` at 5, and plan for the case that you believe."
+    "columns: try `split` at 0.25 and 4, and `carriers` at 5, and plan for the case that you believe."
 )
 
 

@@ -156,7 +156,7 @@ class _Simulation:
 def _identity(studies: Studies, options: PowerOptions) -> str:
     """A digest of all that a simulated study's result depends on."""
     keys = set(Settings.model_fields) - {"output", "workers", "bootstrap"}
-    effect = options.model_dump(include={"indirect", "split", "columns"})
+    effect = options.model_dump(include={"indirect", "split", "carriers"})
     code = code_version(), code_digests(studies.settings)
     return digest([code, studies.settings.model_dump(mode="json", include=keys), effect, studies.inputs])
 
@@ -255,7 +255,7 @@ def power(config: ConfigSource | None = None, output: str | os.PathLike[str] | N
     output
         A folder for the tables and the report, in which an interrupted calculation resumes. By default none.
     options
-        `indirect`, `sizes`, `target`, `split`, `columns`, `replications` and `scheduler`, as for `mediencoder power`;
+        `indirect`, `sizes`, `target`, `split`, `carriers`, `replications` and `scheduler`, as for `mediencoder power`;
         and any key of the config.
 
     Raises

@@ -64,7 +64,7 @@ def studies_of(values: Mapping[str, Any], path: Path, options: PowerOptions) -> 
         raise InputError(f"{path}: this design can't grow past its data. Give the config that has the `data` section.")
     if config.simulate and config.simulate.entry.form == "whole":
         raise InputError(f"{path}: this design draws another kind of study each time. Choose one that is like yours.")
-    if config.simulate and options.split is None and options.columns is None:
+    if config.simulate and options.split is None and options.carriers is None:
         return _from_design(config.simulate, options, config)
     if config.simulate:
         cohort = simulate(config.simulate.model_copy(update={"n": _AS_A_PILOT}), config.seed, config.missing).cohort
@@ -135,7 +135,7 @@ def _from_population(
     if options.indirect is None:
         raise InputError("Say which effect to detect, in the units of a run's effects, as in --indirect 0.04.")
     with one_thread():
-        population, carriers = with_indirect(pilot, options.indirect, options.split, options.columns)
+        population, carriers = with_indirect(pilot, options.indirect, options.split, options.carriers)
     first, second = (float(np.linalg.norm(each)) for each in (population.treatment_links, population.outcome_links))
     assumptions = about | dict(_design(population))
     assumptions |= {

@@ -19,7 +19,7 @@ class PowerOptions(Section):
     """The power for which the number of subjects is found."""
     split: Annotated[PositiveFloat, Field(ge=0.01, le=100)] | None = None
     """The treatment's link with the mediators over their link with the outcome, both standardised."""
-    columns: PositiveInt | None = None
+    carriers: PositiveInt | None = None
     """The number of single mediators that carry the effect, in place of the pilot's factors."""
     replications: Annotated[int, Field(ge=2, le=100_000)] | None = None
     """Studies at each size; by default as many as bring the Monte Carlo error of its power to about 0.035."""

@@ -227,9 +227,7 @@ def _on_columns(pilot: Pilot, count: int) -> tuple[Population, np.ndarray]:
     population, (loadings, noise) = pilot.population, pilot.population.mediators
     free, features = np.flatnonzero(noise > 0), len(loadings)
     if count > (most := len(free) or features):
-        raise InputError(
-            f"columns is {count}, and the pilot has {most} mediators that could carry the effect. Lower it."
-        )
+        raise InputError(f"carriers is {count}, and the pilot has {most} mediators that could be. Lower it.")
     if not len(free):
         return population, (np.arange(features) < count) / np.sqrt(count)
     chosen = np.random.default_rng(0).choice(free, count, replace=False)

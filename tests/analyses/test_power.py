@@ -12,6 +12,8 @@ from mediencoder.cohort.arrays import cohort_from_arrays
 from mediencoder.config.estimator import Spectral
 from mediencoder.config.loading import settings_from
 from mediencoder.config.missing import Missing
+from mediencoder.config.power import PowerOptions
+from mediencoder.config.run import RunConfig
 from mediencoder.inference.effects import effects_table
 from mediencoder.simulation.pilot import fit_pilot, standard_pilot, with_indirect
 
@@ -122,13 +124,17 @@ def test_a_design_is_scaled_to_the_effect():
         ({}, "Say which effect"),
         ({"indirect": 50}, "beyond what these mediators could carry"),
         ({"indirect": 0.1, "sizes": [5]}, "sizes"),
-        ({"indirect": 0.1, "columns": 500}, "has 200 mediators"),
+        ({"indirect": 0.1, "carriers": 500}, "has 200 mediators"),
         ({"indirect": 0.1, "analyses": {}}, "power is for one"),
     ],
 )
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         power(**options)
+
+
+def test_no_option_hides_a_key_of_the_config():
+    assert not PowerOptions.model_fields.keys() & RunConfig.model_fields.keys()
 
 
 def test_a_design_that_cannot_be_drawn_is_refused():
