@@ -37,16 +37,24 @@ markdown_extensions:
 nav:
   - Start: index.md
   - Analysing:
+      - From files to a paper: walkthrough.md
       - Your data: data.md
+      - Filters, transforms and labels: editing.md
       - Running an analysis: running.md
       - Doses, survival, layers: questions.md
       - Study designs: study-designs.md
+      - Delayed entry and subsamples: cohort-designs.md
       - Reading the result: results.md
+      - Warnings and notes: warnings.md
+      - Which mediators: mediators.md
       - Sensitivity: sensitivity.md
+      - Many analyses: many-analyses.md
+      - Pooling cohorts: pooling.md
+      - Power: power.md
       - Coming from R: from-r.md
   - The method:
       - Method and assumptions: method.md
-      - The paper's study: paper.md
+      - The paper and its authors' code: paper.md
       - Benchmarks: benchmarks.md
   - Research:
       - Extending: extending.md

@@ -8,7 +8,9 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from mediencoder.config.analyses import Grid
 from mediencoder.config.loading import settings_from
+from mediencoder.config.power import PowerOptions
 from mediencoder.config.run import RunConfig
 from mediencoder.config.study import StudyConfig
 
@@ -22,6 +24,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
         return markdown
     default, paper = (settings_from({"recipe": name}).model_dump(mode="json") for name in ("default", "paper"))
     lines = ["## A run", *_section(RunConfig, "", default, paper), "## A study", *_section(StudyConfig, "", {}, {})]
+    lines += ["## Many analyses", *_section(Grid, "", {}, {}), "## Power", *_section(PowerOptions, "", {}, {})]
     return markdown.replace(MARKER, "\n".join(lines))
 
 

@@ -16,7 +16,7 @@ def parser_of(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def compared(seconds: float, beside: str, beside_seconds: float, target: str, faster: bool = False) -> Row:
+def compared(seconds: float, beside: str, beside_seconds: float, faster: bool = False) -> Row:
     """A row's ratio: how many times as long the work takes or, with `faster`, how many times faster it is."""
     return {
         "seconds": seconds,
@@ -24,7 +24,6 @@ def compared(seconds: float, beside: str, beside_seconds: float, target: str, fa
         "beside_seconds": beside_seconds,
         "ratio": beside_seconds / seconds if faster else seconds / beside_seconds,
         "ratio_is": "times faster" if faster else "times as long",
-        "target": target,
     }
 
 

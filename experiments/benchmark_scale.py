@@ -2,7 +2,7 @@
 
     python experiments/benchmark_scale.py experiments/results/scale.csv
 
-It needs 3.4 GB of temporary disk and about 12 GB of memory, most of it for scikit-learn. Each fit runs in a fresh
+It needs 3.4 GB of temporary disk and about 6 GB of memory. Each fit runs in a fresh
 process on one worker, so that the process's peak is the whole peak, with the matrix and the imports in it. Imports
 are not timed.
 """
@@ -10,6 +10,7 @@ are not timed.
 import functools
 import multiprocessing
 import resource
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -48,7 +49,8 @@ def write_study(folder: Path, n: int, width: int, survival: bool) -> None:
     np.savez(folder / "subjects.npz", covariates=covariates, treatment=treatment, acting=acting, **outcome)
 
 
-def ours(folder: Path) -> dict[str, float]:
+def ours(folder: Path, code: Path | None = None) -> dict[str, float]:
+    sys.path[:0] = [str(code)] if code else []
     from threadpoolctl import threadpool_limits
 
     from mediencoder import MediEncoder, simulate
@@ -94,25 +96,29 @@ def on_a_study(n: int, width: int, survival: bool, *works: Callable[[Path], Any]
         return [apart(work, Path(folder)) for work in works]
 
 
-def beside_pca(n: int, width: int, target: str) -> Row:
+def beside_pca(n: int, width: int) -> Row:
     fit, pca = on_a_study(n, width, False, ours, randomized_pca)
-    return {"n": n, "q": width} | compared(fit["seconds"], "one randomized PCA", pca["seconds"], target) | fit
+    return {"n": n, "q": width} | compared(fit["seconds"], "one randomized PCA", pca["seconds"]) | fit
 
 
-def beside_a_tenth(n: int, width: int, target: str) -> Row:
-    (tenth,), (fit,) = (on_a_study(rows, width, True, ours) for rows in (n // 10, n))
-    return {"n": n, "q": width} | compared(fit["seconds"], "a tenth of the rows", tenth["seconds"], target) | fit
+def beside_other_code(n: int, width: int, survival: bool, code: Path | None) -> Row:
+    fit, *others = on_a_study(n, width, survival, ours, *[functools.partial(ours, code=code)] * bool(code))
+    row = {"n": n, "q": width} | fit
+    for other in others:
+        row |= compared(fit["seconds"], "the code of --beside", other["seconds"]) | {"beside_peak_gb": other["peak_gb"]}
+    return row
 
 
 def main() -> None:
     parser = parser_of(__doc__)
     parser.add_argument("--shrink", type=int, default=1, help="divide each matrix's long side by this, for a trial")
+    parser.add_argument("--beside", type=Path, help="another checkout, to time on the two largest studies too")
     arguments = parser.parse_args()
     by = arguments.shrink
     measures = {
-        "proteins": functools.partial(beside_pca, 50_000 // by, 3000, "at most 8, and 3 times the matrix"),
-        "metabolites": functools.partial(beside_a_tenth, 500_000 // by, 250, "at most 11, and 8 GB"),
-        "array": functools.partial(beside_pca, 1000, 850_000 // by, "at most 2, and 1.3 times the matrix"),
+        "proteins": functools.partial(beside_pca, 50_000 // by, 3000),
+        "metabolites": functools.partial(beside_other_code, 500_000 // by, 250, True, arguments.beside),
+        "array": functools.partial(beside_other_code, 1000, 850_000 // by, False, arguments.beside),
     }
     fill(arguments.table, measures, arguments.rows)
 

@@ -1,7 +1,7 @@
-"""Where people wait in a small study: the default fit, two workers, the shell, and a Monte Carlo replication.
+"""Where people wait in a small study: the default fit, a fit beside DoubleML, two workers, and the shell.
 
-    mkdir old && git archive d409e2b | tar -x -C old
-    python experiments/benchmark_speed.py experiments/results/speed.csv --before old
+    pip install doubleml
+    python experiments/benchmark_speed.py experiments/results/speed.csv
 
 Each row is a ratio of wall-clock times, so run it on two idle cores.
 """
@@ -15,6 +15,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import torch
 from benchmark_rows import Row, compared, fill, parser_of
@@ -25,15 +26,6 @@ from mediencoder import MediEncoder, simulate
 
 PACKAGE = Path(mediencoder.__file__).parent
 CONFIG = 'data: {table: table.csv, treatment: a, outcome: y, covariates: "x*", mediators: "m*"}\n'
-REPLICATIONS = """
-import time
-from mediencoder import MediEncoder, simulate
-
-for seed in range(6):
-    started = time.perf_counter()
-    MediEncoder(workers=1, seed=seed).fit(**simulate("cubic", n=600, p=2000, q=1000, seed=seed).data)
-    print(time.perf_counter() - started)
-"""
 
 
 @functools.cache
@@ -60,19 +52,19 @@ def default_fit() -> Row:
     torch.set_flush_denormal(True)  # as our own training does, so that it earns us nothing
     plain = seconds_for_a_fit(*(torch.tensor(default_study()[name]).float() for name in names), points=3)
     torch.set_flush_denormal(False)
-    return compared(seconds, "the published recipe in plain PyTorch", plain, "at least 120", faster=True)
+    return compared(seconds, "the published recipe in plain PyTorch", plain, faster=True)
 
 
 def two_workers() -> Row:
     one, two, same = by_workers()
-    return compared(two, "one worker", one, "at least 1.6", faster=True) | {"same_result": same}
+    return compared(two, "one worker", one, faster=True) | {"same_result": same}
 
 
-def python(folder: Path | str, *arguments: str) -> tuple[float, str]:
-    """The seconds that a fresh interpreter takes in `folder`, and what it prints."""
+def python(folder: Path | str, *arguments: str) -> float:
+    """The seconds that a fresh interpreter takes in `folder`."""
     started = time.perf_counter()
-    done = subprocess.run([sys.executable, *arguments], cwd=folder, check=True, stdout=subprocess.PIPE, text=True)
-    return time.perf_counter() - started, done.stdout
+    subprocess.run([sys.executable, *arguments], cwd=folder, check=True, stdout=subprocess.PIPE, text=True)
+    return time.perf_counter() - started
 
 
 def shell() -> Row:
@@ -85,31 +77,38 @@ def shell() -> Row:
         table.to_csv(Path(folder, "table.csv"), index=False, float_format="%.5g")
         Path(folder, "config.yaml").write_text(CONFIG)
         for run in range(3):
-            bare.append(python(folder, "-c", "import lightning.pytorch")[0])
-            train.append(python(folder, "-m", "mediencoder", "train", "config.yaml", "--output", f"run{run}")[0])
-    return compared(statistics.median(train), "import lightning.pytorch", statistics.median(bare), "at most 1.5")
+            bare.append(python(folder, "-c", "import lightning.pytorch"))
+            train.append(python(folder, "-m", "mediencoder", "train", "config.yaml", "--output", f"run{run}"))
+    return compared(statistics.median(train), "import lightning.pytorch", statistics.median(bare))
 
 
-def replication(before: Path) -> Row:
-    # The first replication pays for the imports.
-    now, then = (
-        statistics.mean(map(float, python(folder, "-c", REPLICATIONS)[1].split()[1:]))
-        for folder in (PACKAGE.parent, before)
-    )
-    return compared(now, "the same in version 0.1.0", then, "at most 1")
+def beside_doubleml() -> Row:
+    """DoubleML's interactive regression model gives the total effect alone. Both have one thread."""
+    import doubleml
+    from lightgbm import LGBMClassifier, LGBMRegressor
+
+    rng, options = np.random.default_rng(0), {"n_jobs": 1, "verbose": -1}
+    x = rng.normal(size=(5000, 80))
+    index = np.sin(2 * x[:, 0]) + x[:, 1] * (x[:, 2] > 0)
+    a = 1 * (rng.logistic(size=5000) < index)
+    m = rng.normal(size=(5000, 50)) + np.outer(0.5 * a + 0.3 * index, np.arange(50) < 3)
+    y = 0.3 * a + index + 0.5 * m[:, :3].sum(1) + rng.normal(size=5000)
+    by_workers()  # pays for the imports
+    ours, theirs = [], []
+    for _ in range(3):
+        started = time.perf_counter()
+        MediEncoder(workers=1).fit(covariates=x, treatment=a, mediators=m, outcome=y)
+        ours.append(time.perf_counter() - started)
+        data, started = doubleml.DoubleMLData.from_arrays(x, y, a), time.perf_counter()
+        doubleml.DoubleMLIRM(data, LGBMRegressor(**options), LGBMClassifier(**options)).fit()
+        theirs.append(time.perf_counter() - started)
+    return compared(statistics.median(ours), "DoubleML's IRM with LightGBM", statistics.median(theirs))
 
 
 def main() -> None:
-    parser = parser_of(__doc__)
-    parser.add_argument("--before", type=Path, help="the folder of the earlier code, for the row `replication`")
-    arguments = parser.parse_args()
-    measures = {"default_fit": default_fit, "two_workers": two_workers, "shell": shell}
-    if arguments.before and not (arguments.before / "mediencoder").is_dir():
-        parser.error(f"{arguments.before} holds no folder mediencoder")
-    wanted = arguments.rows or [*measures, *["replication"] * bool(arguments.before)]
-    if "replication" in wanted and not arguments.before:
-        parser.error("the row replication needs --before")
-    fill(arguments.table, measures | {"replication": functools.partial(replication, arguments.before)}, wanted)
+    arguments = parser_of(__doc__).parse_args()
+    measures = {"default_fit": default_fit, "doubleml": beside_doubleml, "two_workers": two_workers, "shell": shell}
+    fill(arguments.table, measures, arguments.rows)
 
 
 if __name__ == "__main__":

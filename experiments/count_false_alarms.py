@@ -20,7 +20,6 @@ from mediencoder.config.catalogue import CATALOGUE
 from mediencoder.config.missing import Missing
 from mediencoder.config.simulate import Simulate
 from mediencoder.simulation.designs import simulate
-from mediencoder.simulation.simulated import fit_arguments
 
 Study = tuple[str, dict[str, Any]]
 """A name, and the arguments of `fit`."""
@@ -31,7 +30,7 @@ WIDTHS = 8, 36, 120
 def simulated(draws: int) -> Iterator[Study]:
     for design in (name for name, entry in CATALOGUE.items() if entry.form != "real"):
         for seed in range(draws):
-            yield design, fit_arguments(simulate(Simulate.model_validate({"design": design}), seed).cohort)
+            yield design, simulate(Simulate.model_validate({"design": design}), seed).arguments
 
 
 def public(folder: Path) -> Iterator[Study]:

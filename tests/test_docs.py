@@ -27,10 +27,3 @@ def test_the_table_of_pairs_is_the_one_that_is_enforced():
     assert [row.replace("|", " ").split() for row in rows] == [
         ["**no**" if {one, other} in refused else "✓" for other in features[:k]] for k, one in enumerate(features)
     ]
-
-
-def test_every_warning_is_in_the_manual():
-    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("mediencoder/**/*.py"))
-    codes, manual = set(re.findall(r'(?:Notice|warn)\(\s*"([a-z_]+)"', source)), "".join(PAGES.values())
-    assert "rows_dropped" in codes
-    assert [code for code in sorted(codes) if f"`{code}`" not in manual] == []

@@ -13,13 +13,15 @@ import mediencoder.encoders
 import mediencoder.modules
 import mediencoder.testing
 from mediencoder.cli import main
+from mediencoder.config.analyses import Grid
 from mediencoder.config.parts import ClassPath
+from mediencoder.config.power import PowerOptions
 from mediencoder.config.recipes import METHODS
 from mediencoder.config.run import RunConfig
 from mediencoder.config.study import StudyConfig
 from mediencoder.sample import Sample
 
-EXTENDED = {"forward", "losses", "terms", "mean", "use_codes"}
+EXTENDED = {"forward", "losses", "terms", "mean", "use_codes", "added"}
 """The methods of `mediencoder.modules` that users call or override, beside Lightning's own."""
 PINNED = Path(__file__).with_name("public_surface.txt")
 
@@ -85,6 +87,8 @@ def test_the_public_surface_is_the_pinned_one(capsys, monkeypatch, tmp_path):
         *config_keys(RunConfig, "run"),
         *config_keys(ClassPath, "part"),
         *config_keys(StudyConfig, "study"),
+        *config_keys(Grid, "analyses"),
+        *config_keys(PowerOptions, "power"),
         "built-in methods: " + " ".join(METHODS),
     ]
     (found := tmp_path / PINNED.name).write_text("\n".join(lines) + "\n")

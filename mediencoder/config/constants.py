@@ -101,6 +101,9 @@ LEAST_CHANCE = 0.02
 """The floor on a chance of being followed or of responding, so that no subject counts for more than fifty."""
 LEAST_RELATIVE_CHANCE = 0.1
 """With delayed entry, the floor on a chance of being under observation, as a share of the mean in the subject's arm."""
+OWN_RISK_SET = 30
+"""An arm with fewer at risk leans on the other arms' hazard, as far as they are better observed. Otherwise one or two
+early events would decide its risk, and a sample without any would hide their variance."""
 NEWTON_STEPS, LINK_LIMIT = 4, 4.0
 """Steps of a Cox fit, which converges in as many, and the bound on its log hazard ratios."""
 

@@ -24,7 +24,7 @@ from mediencoder.representation.unsupervised.slabs import Standardised
 BORDERLINE, NEARLY = 1.8, 3
 """A column is borderline up to this multiple of the threshold, and down to one that this many idle columns pass."""
 SHORTLIST_CELLS = 2**24
-DECOYS = 16
+DECOYS, DECOY_COLUMNS = 16, 50_000
 
 
 @dataclass(frozen=True)
@@ -86,15 +86,17 @@ def select(
     decoys /= np.linalg.norm(decoys, axis=0)
     probes = np.column_stack([decoys, residual / size, exposure / sizes, basis]).astype(np.float32)
 
-    def measure(slab: np.ndarray, _: slice) -> np.ndarray:
+    def measure(slab: np.ndarray, _: slice) -> tuple[np.ndarray, np.ndarray]:
         slab = slab if complete else within(slab)
         links, k = probes.T @ slab, DECOYS + 1 + len(sizes)
         left = np.einsum("ij,ij->j", slab, slab) - np.square(links[k:]).sum(0)
         # A column that the known features all but determine has only rounding left.
-        return links[:k] * np.sqrt(free / np.where(left > 1e-3 * free, left, np.inf))
+        found = links[:k] * np.sqrt(free / np.where(left > 1e-3 * free, left, np.inf))
+        return found[:DECOYS, ::step].copy(), found[DECOYS:].astype(float)
 
-    null, z = np.split(np.hstack([*block.map(measure)]), [DECOYS])
-    z, overdispersion = z.astype(float), functools.partial(_overdispersion, null)
+    step = width // DECOY_COLUMNS + 1
+    null, z = map(np.hstack, zip(*block.map(measure), strict=True))
+    overdispersion = functools.partial(_overdispersion, null, step)
     # Many real columns follow the treatment. By their ranks, one without a link to the outcome is still idle.
     treated = special.ndtri((rankdata(-np.square(z[1:]).sum(0)) - 0.5) / width / 2) ** 2
     count = int(np.clip(SHORTLIST_CELLS // len(residual), MOST_COLUMNS, 2000))
@@ -126,10 +128,10 @@ def select(
     return Selection(short[chosen], float(variance), (float(effect), clarity))
 
 
-def _overdispersion(null: np.ndarray, low: float, high: float = np.inf) -> float:
+def _overdispersion(null: np.ndarray, step: int, low: float, high: float = np.inf) -> float:
     """By how much correlated columns inflate the variance of the effect that those in a range of strength carry.
 
-    `null` holds each column's z with a few decoys, and every pair of decoys stands for treatment and outcome.
+    `null` holds every `step`-th column's z with a few decoys. Each pair of decoys stands for treatment and outcome.
     """
     squares, totals = np.square(null), np.zeros(2)
     for one, other in itertools.combinations(range(len(null)), 2):
@@ -137,7 +139,7 @@ def _overdispersion(null: np.ndarray, low: float, high: float = np.inf) -> float
         inside = np.flatnonzero((low <= strength) & (strength < high))
         products = null[one, inside] * null[other, inside]
         totals += products.sum() ** 2, products @ products
-    return max(totals[0] / totals[1], 1.0) if totals[1] else 1.0
+    return 1 + step * max(totals[0] / totals[1] - 1, 0.0) if totals[1] else 1.0
 
 
 def _borderline(

@@ -19,7 +19,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mediencoder.cohort.cohort import CENSORED, COMPETING, EVENT, Cohort
-from mediencoder.config.constants import LEAST_RELATIVE_CHANCE
+from mediencoder.config.constants import LEAST_RELATIVE_CHANCE, OWN_RISK_SET
 from mediencoder.questions.periods import Periods
 from mediencoder.questions.question import Missingness
 from mediencoder.questions.rows import ROWS_AT_ONCE
@@ -27,9 +27,6 @@ from mediencoder.questions.rows import ROWS_AT_ONCE
 Transform = Callable[[slice], tuple[np.ndarray, np.ndarray, np.ndarray]]
 """For some subjects: Y* at the end of each period, the weight of an event of theirs, and K at the horizon."""
 
-OWN_RISK_SET = 30
-"""An arm with fewer at risk leans on the other arms' hazard, as far as they are better observed. Otherwise one or two
-early events would decide its risk, and a sample without any would hide their variance."""
 _TINY = 1e-6
 
 

@@ -134,10 +134,14 @@ def _learners(result: Findings, linear: bool) -> str:
     nuisance, folds = result.config["nuisance"], result.config["folds"]
     size = nuisance["ensemble"]
     layers = f"(hidden widths {', '.join(map(str, nuisance['hidden']))})"
+    layers = f"({_name(nuisance['architecture'])})" if nuisance.get("architecture") else layers
     own = [nuisance[kind] for kind in ("regressor", "classifier")]
     names = [
         linear and "penalised linear and logistic models",
-        size and not all(own) and f"{f'ensembles of {size} ' * (size > 1)}neural networks {layers}",
+        size
+        and not (all(own) and not nuisance["linear"])
+        and f"{f'ensembles of {size} ' * (size > 1)}neural networks {layers}",
+        nuisance.get("trees") and wording.has_ridges(result) and "boosted trees",
         *(part and _name(part) for part in own),
     ]
     scheme = "the published rotation of " * (folds["scheme"] == "rotation")
@@ -152,6 +156,8 @@ def _ridges(result: Findings) -> str:
     features = "these features" + " and the principal components" * bool(scores)
     binary = result.about["outcome_kind"] == "binary"
     index = ", and the outcome's own linear index with its square" * (nuisance["products"] and binary)
+    if "estimator" in result.config:  # from version 0.3, learned features stand in for the others
+        terms, index = ["smooth curves"] * nuisance["curves"] + ["kernel components"] * nuisance["products"], ""
     features += f" (with {joined(terms)} of the leading ones{index})" * bool(terms)
     return (
         f"ridge regressions on {features}, allowing interactions with treatment, under a penalty "
@@ -170,8 +176,14 @@ def regressions(result: Findings) -> Iterator[str]:
         yield f"Propensities, {clipped}, and outcome regressions were fitted by {fitted}."
         yield "Weights and regressions were then calibrated on all subjects. " * calibrated + f"{means}."
         return
-    start = f"{_learners(result, False)}, and then corrected by " if learners else ""
+    as_features = "estimator" in result.config
+    start = f"{_learners(result, False)}, and then corrected by " if learners and not as_features else ""
     yield f"The outcome was predicted with and without the mediators by {start}{_ridges(result)}."
+    if as_features and (learners or nuisance["trees"]):
+        yield (
+            "The regressions also read held-out predictions of treatment, mediators and outcome, which were made from "
+            f"screened inputs by {_learners(result, False)}."
+        )
     left_out = "leave-one-cluster-out" if result.about["n_clusters"] else "leave-one-out"
     if calibrated:
         yield (
@@ -180,6 +192,6 @@ def regressions(result: Findings) -> Iterator[str]:
             f"subjects, and the standard errors use their {left_out} residuals."
         )
     else:
-        learned = nuisance["ensemble"] or nuisance["classifier"]
+        learned = (nuisance["ensemble"] or nuisance["classifier"]) and not as_features
         source = "the cross-fitted learners" if learned else f"logistic regression on a {left_out} ridge index"
         yield f"{means}, with propensities from {source}, {clipped}."

@@ -100,7 +100,7 @@ def test_the_bound_at_a_hidden_confounders_strength_holds_the_truth_and_is_nearl
     naive, bound = result.effects.loc["indirect"], result.bounds(r2_mediators, left / (left + 1)).loc["indirect"]
     assert not naive.ci_low < 0.5 < naive.ci_high
     assert bound.ci_low < 0.5 < bound.ci_high
-    assert min(abs(bound.low - 0.5), abs(bound.high - 0.5)) < 0.4 * abs(naive.estimate - 0.5)
+    assert min(abs(bound.low - 0.5), abs(bound.high - 0.5)) < 0.25 * abs(naive.estimate - 0.5)
 
 
 def test_robustness_values_bring_the_estimate_and_its_interval_to_zero(analysed):

@@ -54,7 +54,8 @@ def test_stacked_copies_are_not_more_subjects(case):
     assert result.effects.std_error["total"] == pytest.approx(0.2, abs=0.04)
 
 
-def test_a_rare_exposure_gets_an_honest_interval_or_a_warning(case):
+def test_a_rare_exposure_gets_an_honest_interval_and_a_warning(case):
     result = case("rare-exposure")
-    assert covers(result, 0.63, 0.3) or "small_arm" in codes(result)
+    assert covers(result, 0.63, 0.3)
+    assert "small_arm" in codes(result)
     assert result.effects.std_error["direct"] > 0.15

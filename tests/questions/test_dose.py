@@ -65,6 +65,7 @@ def test_a_dose_s_units_only_scale_the_slopes_and_leave_a_shift(features):
 
 def test_the_fitted_response_follows_the_true_one():
     curve = fit(responding("normal", np.square)).diagnostics["dose_response"]
+    assert np.mean((curve.ci_low < curve.index**2) & (curve.index**2 < curve.ci_high)) > 0.7
     assert (np.abs(curve.estimate - curve.index**2) < 2 * (curve.ci_high - curve.estimate)).all()
     assert np.abs(curve.estimate - curve.index**2).max() < 0.6
 
