@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
 
 from mediencoder.report.style import BLUE, GREY, INK, WIDTH, label, room_for
 
@@ -24,10 +25,12 @@ class Row(NamedTuple):
     """Whether each marker is solid; by default all are."""
     pooled: bool = False
     link: str | None = None
+    in_full: bool = True
+    """Whether the axis stretches to hold a pooled row. One that it needn't hold is drawn hollow."""
 
 
-def forest(panels: Mapping[str, Sequence[Row]], columns: Sequence[str], shared: bool = True) -> Figure:
-    """Each titled panel has its rows once for each of `columns`, which are on one scale if they are `shared`."""
+def forest(panels: Mapping[str, Sequence[Row]], columns: Sequence[str]) -> Figure:
+    """Each titled panel has its rows once for each of `columns`, which are on one scale."""
     names = {title: [label(row.name, 36) for row in rows] for title, rows in panels.items()}
     left = min(room_for(line for own in names.values() for name in own for line in name.split("\n")), 3.0) + 0.2
     steps = {
@@ -44,10 +47,11 @@ def forest(panels: Mapping[str, Sequence[Row]], columns: Sequence[str], shared: 
         grid: list[Axes] = []
         for k, column in enumerate(columns):
             box = (left + k * across) / WIDTH, top / whole, (across - _GAP) / WIDTH, height / whole
-            grid.append(axes := figure.add_axes(box, sharex=grid[0] if grid and shared else None))
+            grid.append(axes := figure.add_axes(box, sharex=grid[0] if grid else None))
             axes.set(yticks=[], ylim=(height, 0), title=column)
             axes.spines["left"].set_visible(False)
-            axes.locator_params(axis="x", nbins=3 if len(columns) > 1 else 5)
+            axes.locator_params(axis="x", nbins=3 if len(columns) > 1 else 5, min_n_ticks=3)
+            axes.tick_params(labelsize=8)
             axes.axvline(0, color=GREY, linewidth=0.7)
             for row, y in zip(rows, places, strict=True):
                 _mark(axes, row, k, y)
@@ -61,7 +65,9 @@ def forest(panels: Mapping[str, Sequence[Row]], columns: Sequence[str], shared: 
 def _mark(axes: Axes, row: Row, column: int, y: float) -> None:
     low, middle, high = row.values[column][["ci_low", "estimate", "ci_high"]].to_numpy(float)
     if row.pooled:
-        axes.fill([low, middle, high, middle], [y, y - 0.06, y, y + 0.06], color=INK, linewidth=0.5)
+        corners = [(low, y), (middle, y - 0.06), (high, y), (middle, y + 0.06)]
+        diamond = Polygon(corners, edgecolor=INK, facecolor=INK if row.in_full else "none", linewidth=0.8)
+        (axes.add_patch if row.in_full else axes.add_artist)(diamond)
         return
     face = BLUE if not row.filled or row.filled[column] else "white"
     axes.plot([low, high], [y, y], color=BLUE, linewidth=1.2)

@@ -109,7 +109,7 @@ def _heat_map(result: GridResult) -> Figure:
 def _methods(result: GridResult) -> str:
     counts = [f"{in_words(key)} ({len({entry.choices[key] for entry in result.entries})})" for key in result.keys]
     return (
-        f"We ran {len(result.entries):,} mediation analyses with MediEncoder, one for every combination of the choices of "
+        f"We ran {len(result.entries):,} mediation analyses with MediEncoder, one for every combination of "
         f"{joined(counts)}. Intervals are at {result.level}, and are not adjusted for the number of analyses. We "
         "controlled the false discovery rate over all the indirect effects by the method of Benjamini and Hochberg "
         "(1995), and likewise over the direct and over the total effects. Each run's report describes its own fit."

@@ -156,10 +156,10 @@ class GridResult:
             ]
             rows.append([*words, f"{first['n']:,.0f}" + " †" * bool(entry.warnings), *numbers])
         common = {
-            "scale": f"are changes in the outcome's {indirect[0]['scale']}",
-            "contrast": f"are for this comparison: {indirect[0]['contrast']}",
+            "scale": f"Effects are changes in the outcome's {indirect[0]['scale']}. ",
+            "contrast": f"The comparison is {indirect[0]['contrast']}. ",
         }
-        note = "".join(f"Effects {text}. " for name, text in common.items() if name not in differing)
+        note = "".join(text for name, text in common.items() if name not in differing)
         note += "q is the false discovery rate (Benjamini and Hochberg) among these indirect effects."
         note += " † The analysis raised a warning." * any(entry.warnings for entry in self.entries)
         return Table("Effects in each analysis", header, rows, labels, note)

@@ -138,7 +138,12 @@ def _rows(own: pd.DataFrame, table: pd.DataFrame, names: list[str]) -> list[Row]
     cohorts = [Row(each, [own.loc[each, name] for name in names]) for each in own.index.unique("cohort")]
     common = [table.loc[name] for name in names]
     random = [row.filter(regex="^random_").rename(lambda name: name.removeprefix("random_")) for row in common]
-    return [*cohorts, Row("Common effect", common, pooled=True), Row("Random effects", random, pooled=True)]
+    in_full = len(cohorts) > 3  # with fewer, it would leave no room for the others
+    return [
+        *cohorts,
+        Row("Common effect", common, pooled=True),
+        Row("Random effects", random, pooled=True, in_full=in_full),
+    ]
 
 
 def _forest(pooled: "Pooled") -> Figure:
@@ -173,6 +178,7 @@ def write_pool_page(pooled: "Pooled", folder: Path) -> None:
         Page(folder, _title(pooled), "pooled cohorts"),
         "Each cohort's estimate and interval, and the pooled ones.",
     )
+    caption += " That for random effects may run past the axis." * (len(_sizes(pooled)) <= 3)
     for answer in _answers(pooled):
         page.text(answer, "answer")
     for note in pooled.notes:
