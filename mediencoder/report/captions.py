@@ -1,7 +1,7 @@
 """Which figures the report shows, and what it says below each."""
 
 from mediencoder.findings.findings import Findings
-from mediencoder.report import screening, wording
+from mediencoder.report import carrier_figures, screening, wording
 from mediencoder.report.code_figures import MOST_POINTS, has_lambda_search
 from mediencoder.report.diagnostic_figures import checked_gaps
 from mediencoder.report.methods_of_fit import encoded_blocks
@@ -69,4 +69,4 @@ def captions(result: Findings) -> dict[str, str]:
         "lambda_search": has_lambda_search(result)
         and "The search for the loss weights λ, by the validation error of the outcome. Rings mark the choice.",
     }
-    return {name: text for name, text in texts.items() if isinstance(text, str)}
+    return {name: text for name, text in texts.items() if isinstance(text, str)} | carrier_figures.captions(result)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from mediencoder.errors import InputError
 from mediencoder.execution.files import atomic_path, write_text
 from mediencoder.findings.findings import Findings
-from mediencoder.report import code_figures, curve_figures, diagnostic_figures, effect_figures
+from mediencoder.report import carrier_figures, code_figures, curve_figures, diagnostic_figures, effect_figures
 from mediencoder.report.style import STYLE, fonts
 
 FIGURES: dict[str, Callable[[Findings], Figure]] = {
@@ -27,6 +27,7 @@ FIGURES: dict[str, Callable[[Findings], Figure]] = {
     "mediators": effect_figures.mediators,
     "dose_response": curve_figures.dose_response,
     "risk_curves": curve_figures.risk_curves,
+    **carrier_figures.FIGURES,
 }
 _OF_A_TABLE = ("widths", "dose_response", "risk_curves")
 """These exist only for a run that has rows in the diagnostic table of the same name."""
@@ -34,7 +35,9 @@ _OF_A_TABLE = ("widths", "dose_response", "risk_curves")
 
 def figure_names(result: Findings) -> list[str]:
     """The figures that this result has."""
-    return [name for name in FIGURES if name not in _OF_A_TABLE or len(result.diagnostics.get(name, ()))]
+    absent = {name for name in _OF_A_TABLE if not len(result.diagnostics.get(name, ()))}
+    absent |= carrier_figures.FIGURES.keys() - carrier_figures.captions(result).keys()
+    return [name for name in FIGURES if name not in absent]
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from markupsafe import Markup, escape
 from mediencoder.execution.files import write_text
 from mediencoder.findings.checks import GRAVE
 from mediencoder.findings.findings import Findings
-from mediencoder.report import confounding, conventional, headline, reliability, screening, subjects, wording
+from mediencoder.report import carriers, confounding, conventional, headline, reliability, screening, subjects, wording
 from mediencoder.report.captions import captions
 from mediencoder.report.cells import Table
 from mediencoder.report.checklist import checklist
@@ -65,6 +65,8 @@ def manuscript_tables(result: Findings) -> dict[str, Table]:
         **conventional.tables(result),
         "conventional_gap": conventional.gap_table(result),
         "reliability": reliability.table(result),
+        "groups": carriers.group_table(result),
+        "factors": carriers.factor_table(result),
         "mediators": screening.mediator_table(result),
         "yardsticks": confounding.yardstick_table(result).relabelled(result.about.get("labels") or {}),
     }

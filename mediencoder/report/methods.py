@@ -149,8 +149,18 @@ def _inference(result: Findings) -> Iterator[str]:
     yield from conventional.methods(result)
     yield (
         "Single mediators were screened by the larger p-value of their links with treatment and outcome, with false "
-        "discovery rates by AdaFilter (Wang et al., 2022). Sensitivity to an unmeasured mediator–outcome confounder "
-        "was bounded in terms of its partial R² with the mediators and with the outcome."
+        "discovery rates by AdaFilter (Wang et al., 2022)."
+    )
+    if "estimate" in {str(column).partition("[")[0] for column in result.mediators}:
+        yield "A mediator's effect is the product of its two links, with an interval from the product's distribution."
+    if result.groups is not None:
+        yield (
+            "Each group's interventional indirect effect (Vansteelandt and Daniel, 2017) was estimated given all other "
+            "mediators, with Benjamini–Hochberg q-values."
+        )
+    yield (
+        "Sensitivity to an unmeasured mediator–outcome confounder was bounded in terms of its partial R² with the "
+        "mediators and with the outcome."
     )
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-import textwrap
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -19,6 +19,8 @@ SERIES = (BLUE, ORANGE, GREEN, RED, "#cc79a7", "#56b4e9")
 WIDTH, FONT_SIZE = 6.4, 9.0
 LINE = 0.155
 """The height of a line of text, in inches."""
+_EM = 0.62
+"""The mean width of a letter, as a share of the font's size."""
 _FALLBACKS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
 
 STYLE = {
@@ -53,13 +55,19 @@ def _ems(text: str) -> float:
     return sum(1.0 if c in "mwMW@%…" or ord(c) > 0x2E7F else 0.72 if c.isupper() else 0.6 for c in text)
 
 
+def _pieces(word: str, room: float) -> list[str]:
+    """A word that is too long for a line in the pieces that a hyphen or the like ends, or failing that, in letters."""
+    parts = [word] if _ems(word) <= room else re.findall(r"[^-_/:.,]*[-_/:.,]+|.+", word)
+    return [piece for part in parts for piece in ([part] if _ems(part) <= room else part)]
+
+
 def label(name: object, width: int = 40) -> str:
     """A user's text for a plot, whole, in lines of about `width` letters, and never read as mathematics or hidden."""
-    text = printable(name)
-    for letters in range(width, 0, -1):
-        wrapped = textwrap.wrap(text, letters, break_on_hyphens=False)
-        if max(map(_ems, wrapped), default=0) <= 0.64 * width:
-            break
+    room, wrapped = _EM * width, [""]
+    for word in printable(name).split():
+        for k, piece in enumerate(_pieces(word, room)):
+            longer = wrapped[-1] + " " * (k == 0 and bool(wrapped[-1])) + piece
+            wrapped[-1:] = [longer] if _ems(longer) <= room else [wrapped[-1], piece]
     text = "\n".join(wrapped).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
@@ -113,7 +121,7 @@ def canvas(
 
 def letters_in(inches: float) -> int:
     """The `width` of a label that fits so many inches."""
-    return int(inches * 72 / FONT_SIZE / 0.64)
+    return int(inches * 72 / FONT_SIZE / _EM)
 
 
 def _key_columns(names: Sequence[str]) -> int:

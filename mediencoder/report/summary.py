@@ -6,7 +6,7 @@ from html import escape
 from mediencoder.errors import Notice
 from mediencoder.findings.checks import GRAVE
 from mediencoder.findings.findings import Findings
-from mediencoder.report import confounding, conventional, headline, reliability, screening, wording
+from mediencoder.report import carriers, confounding, conventional, headline, reliability, screening, wording
 from mediencoder.report.cells import Table
 from mediencoder.report.estimate_tables import main_tables
 from mediencoder.wording.text import printable
@@ -39,6 +39,7 @@ def _blocks(result: Findings) -> list[list[str] | Table]:
         conventional.agreement(result),
         *usual[1:],
         reliability.sentences(result),
+        carriers.group_table(result) or [],
         [screening.discoveries(result)],
         [f"Assumptions. {wording.assumptions(result)}"],
         [] if wording.is_grave(result) else [confounding.robustness(result, arm) for arm in arms],
