@@ -58,13 +58,27 @@ def draw(result: Findings, name: str) -> Figure:
         return FIGURES[name](result)
 
 
+def _saved(figure: Figure, name: str, folder: Path | None) -> str:
+    text = io.StringIO()
+    figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    if folder is not None:
+        write_text(folder / f"{name}.svg", text.getvalue())
+        with atomic_path(folder / f"{name}.pdf") as path:
+            figure.savefig(path, format="pdf", metadata=dict.fromkeys(("Creator", "Producer", "CreationDate")))
+    return text.getvalue()
+
+
 def write_figure(figure: Figure, name: str, folder: Path | None) -> str:
     """The figure as an SVG document. A `folder` receives that as `name.svg`, and also `name.pdf`."""
-    text = io.StringIO()
     with styled(name):
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-        if folder is not None:
-            write_text(folder / f"{name}.svg", text.getvalue())
-            with atomic_path(folder / f"{name}.pdf") as path:
-                figure.savefig(path, format="pdf", metadata=dict.fromkeys(("Creator", "Producer", "CreationDate")))
-    return text.getvalue()
+        return _saved(figure, name, folder)
+
+
+def write_figures(result: Findings, folder: Path | None) -> dict[str, str]:
+    """`write_figure` for each of the result's, by name. Our style is set once, since that takes time."""
+    documents = {}
+    with styled(""):
+        for name in figure_names(result):
+            matplotlib.rcParams["svg.hashsalt"] = name
+            documents[name] = _saved(FIGURES[name](result), name, folder)
+    return documents

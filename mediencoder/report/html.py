@@ -16,7 +16,7 @@ from mediencoder.report.cells import Table
 from mediencoder.report.checklist import checklist
 from mediencoder.report.estimate_tables import main_tables, theta_table
 from mediencoder.report.exports import write_tables
-from mediencoder.report.figures import draw, figure_names, write_figure
+from mediencoder.report.figures import write_figures
 from mediencoder.report.methods import CITATION, methods_paragraph
 from mediencoder.report.summary import html_table
 from mediencoder.report.tables import diagnostic_tables
@@ -80,7 +80,7 @@ def manuscript_tables(result: Findings) -> dict[str, Table]:
 
 def write_report(result: Findings, path: Path, figures: Path | None = None) -> None:
     """Draw the report to `path`. Given a folder for `figures`, write those there, and the tables to `tables` beside."""
-    drawings = {name: write_figure(draw(result, name), name, figures) for name in figure_names(result)}
+    drawings = write_figures(result, figures)
     tables = manuscript_tables(result)
     template = environment().get_template("report.html.j2")
     page = template.render(

@@ -67,7 +67,8 @@ def _recruitment(result: Findings) -> Iterator[str]:
             "calibrated to the whole cohort's totals of treatment, follow-up and covariates."
         )
     if entry := counts.get("entry"):
-        yield f"Risks are for the population that was alive and free of the event at time {entry['origin']:g}."
+        start = wording.moment(result, entry["origin"])
+        yield f"Risks are for the population that was alive and free of the event at {start}."
         if entry["late"]:
             yield (
                 f"The {entry['late']:,} subjects who entered later joined the risk sets at their entry, and were "

@@ -49,7 +49,11 @@ def outcome(result: Findings) -> str:
 
 def time_label(result: Findings) -> str | None:
     """The user's label of the follow-up's time, which holds its units."""
-    return (result.about.get("labels") or {}).get(result.about["counts"].get("time"))
+    counts, given = result.about["counts"], (result.config.get("data") or {}).get("outcome")
+    column = (
+        counts.get("time") or counts.get("entry", {}).get("time") or (isinstance(given, dict) and given.get("time"))
+    )
+    return (result.about.get("labels") or {}).get(column)
 
 
 def origin(result: Findings) -> float:
@@ -62,11 +66,15 @@ def layers(result: Findings) -> list[str]:
     return [name(result, layer) for layer in result.about.get("layers") or ()]
 
 
+def moment(result: Findings, time: float) -> str:
+    """A point of the follow-up, such as `time 5` or `Age (years) = 70`."""
+    return f"{scale} = {time:g}" if (scale := time_label(result)) else f"time {time:g}"
+
+
 def period(result: Findings) -> str:
     """The time over which risks are counted, such as `by time 5`."""
-    scale, horizon = time_label(result), result.about["follow_up"]["horizon"]
-    scale = f"{scale} =" if scale else "time"
-    return f"from {scale} {origin(result):g} to {horizon:g}" if origin(result) else f"by {scale} {horizon:g}"
+    start, horizon = origin(result), result.about["follow_up"]["horizon"]
+    return f"from {moment(result, start)} to {horizon:g}" if start else f"by {moment(result, horizon)}"
 
 
 def warnings(result: Findings) -> list[Notice]:
@@ -279,7 +287,7 @@ def scope(result: Findings) -> list[str]:
         )
     if entry := result.about["counts"].get("entry"):
         said.append(
-            f"Risks are for the population that was alive and free of the event at time {entry['origin']:g}."
+            f"Risks are for the population that was alive and free of the event at {moment(result, entry['origin'])}."
             + f" The {entry['late']:,} subjects who entered later count only from their entry, and are weighted to "
             "stand also for those like them who had the event before they could enter." * bool(entry["late"])
         )

@@ -52,6 +52,19 @@ def test_the_report_speaks_of_the_question_that_was_asked(tmp_path, features, ar
         assert not re.findall(r".{30}\b(?:arms?|treated|reference)\b.{30}", text + str(result))
 
 
+def test_delayed_entry_in_a_subsample_says_whom_the_risks_are_for_in_the_time_s_units():
+    data, who = study("survival", n=400), np.arange(400)
+    data["mediators"][(data["outcome"] == 0) & (who % 2 == 0)] = np.nan
+    data |= {"entry": 40 + (who % 3 == 0) * data["time"].clip(upper=1) / 2, "time": (40 + data["time"]).rename("age")}
+    result = fit(data | {"origin": 40, "horizon": 41, "subsample": "case_cohort", "labels": {"age": "Age (years)"}})
+    for text in (" ".join(str(result).split()), methods_paragraph(result)):
+        assert "from Age (years) = 40 to 41" in text
+        assert "free of the event at Age (years) = 40" in text
+        assert "400" in text
+        assert "sampling weights" not in text.lower()
+    assert result.figure("risk_curves").axes[0].get_xlim() == (40, 41)
+
+
 def test_the_curves_end_at_the_estimates_and_the_dose_is_in_its_own_units():
     result = fitted("survival", "layers")
     ends = [line.get_xydata()[-1] for line in result.figure("risk_curves").axes[0].lines]
