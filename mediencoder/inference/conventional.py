@@ -67,7 +67,7 @@ class Design:
         levels = 1 if cohort.matched is None else cohort.matched.max() + 1
         exposure_last = np.roll(np.arange(width), -len(self.steps))
         free = independent(self.products[np.ix_(exposure_last, exposure_last)])[-len(self.steps) :].all()
-        return bool(free) and np.count_nonzero(self.weights) > width + levels
+        return bool(free and np.count_nonzero(self.weights) > width + levels)
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,9 @@ def log_ratios(cohort: Cohort, design: Design) -> Regressed | None:
         likelihood = regressions.conditional_logistic(cohort.outcome, design.weights, cohort.matched)
 
     def fit(width: int) -> Coefficients | None:
-        return likelihood and regressions.maximum_likelihood(likelihood, design.values[:, :width], len(design.steps))
+        if likelihood is None:
+            return None
+        return regressions.maximum_likelihood(likelihood, design.values[:, :width], len(design.steps))
 
     return _both(cohort, design, fit, linear=False)
 

@@ -91,8 +91,8 @@ def balance(result: Findings) -> Figure:
     places, height = row_places(rows)
     figure, (axes,) = canvas(height, left=max(1.1 * room_for(rows), 0.9) + 0.2)
     name_rows(axes, rows, fitted=True)
-    for k, text in enumerate(axes.texts):
-        text.set_fontweight("normal" if k in named else "bold")
+    for k, written in enumerate(axes.texts):
+        written.set_fontweight("normal" if k in named else "bold")
     y = places[at]
     axes.hlines(y, -shown["chance"], shown["chance"], color=PALE, linewidth=9)
     axes.axvline(0, color=GREY, linewidth=0.8)

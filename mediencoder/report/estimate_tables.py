@@ -55,7 +55,9 @@ def _main(result: Findings) -> Table:
         len(levels) > 2 and "The simultaneous intervals hold for all arms' indirect, direct and total effects at once.",
         follow_up and follow_up["competing"] and "Risks are cumulative incidences: a competing event is no event.",
     ]
-    return _beside_truth(result, titled(result, kind), result.effects.loc[names], " ".join(filter(None, notes)))
+    return _beside_truth(
+        result, titled(result, kind), result.effects.loc[names], " ".join(note for note in notes if note)
+    )
 
 
 def layer_rows(result: Findings, arm: int) -> dict[str, pd.Series]:

@@ -164,4 +164,4 @@ def name_rows(axes: Axes, names: list[str], fitted: bool = False) -> None:
     axes.spines["left"].set_visible(False)
     for y, name in zip(places, names, strict=True):
         if name:
-            axes.text(-0.02, y, name, transform=axes.get_yaxis_transform(), ha="right", va="center")
+            axes.text(-0.02, float(y), name, transform=axes.get_yaxis_transform(), ha="right", va="center")

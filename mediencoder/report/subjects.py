@@ -38,7 +38,7 @@ def has_baseline(result: Findings) -> bool:
 
 def _numbers(summaries: list[dict[str, float] | None]) -> Iterator[list[str]]:
     for heading, form in (("mean (SD)", "{mean} ({sd})"), ("median (Q1, Q3)", "{median} ({q1}, {q3})")):
-        texts = [each and {key: number(value) for key, value in each.items()} for each in summaries]
+        texts = [{key: number(value) for key, value in (each or {}).items()} for each in summaries]
         yield [heading, *(form.format(**each) if each else "" for each in texts)]
 
 

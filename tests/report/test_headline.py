@@ -76,7 +76,7 @@ def test_mediators_without_evidence_are_neither_charted_nor_listed(stored):
 
 
 def test_a_run_of_the_first_release_keeps_its_figures_and_its_own_methods(stored):
-    names = {"effects", "paths", "overlap", "balance", "lambda_search", "codes", "sensitivity", "mediators"}
+    names = {"effects", "paths", "overlap", "balance", "lambda_search", "codes", "sensitivity", "mediators", "links"}
     assert set(figure_names(stored)) == names
     text = methods_paragraph(stored)
     assert "penalised linear and logistic models, cross-fitted over 4 folds" in text

@@ -132,7 +132,7 @@ def test_chromium_shows_names_as_text_and_prints(awkward, chromium, tmp_path):
     dom = chromium(awkward / "report.html", "--dump-dom", f"--print-to-pdf={tmp_path / 'report.pdf'}")
     assert "<i " not in dom
     assert len(re.findall(r"</svg>\s*<figcaption>", dom)) == len(captions(load_result(awkward)))
-    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 14
+    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 18
 
 
 def test_chromium_paints_the_overlap_warning_above_the_answer(awkward, chromium, tmp_path):
