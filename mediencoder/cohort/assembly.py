@@ -116,8 +116,9 @@ def _annotated(cohort: Cohort, inputs: Roles, built: Matrices, n: int, ledger: L
         used |= {piece.layer: piece.layer for piece in inputs.pieces["mediators"] if piece.layer}
         for role, own in origins.items():
             used |= dict(zip([*built.blocks[role].names[: len(own)], *own], own * 2, strict=True))
-        holders = [*single, *inputs.beside[:1], *(part.piece for part in built.parts.values())]
-        at_hand = {name for each in holders for name in each.table.names}
+        tables = [column.table for column in single + inputs.beside[:1]]
+        tables += [part.piece.table for part in built.parts.values()]
+        at_hand = {name for table in tables for name in table.names}
         cohort = replace(cohort, labels=column_labels(inputs.labels, used, at_hand, ledger))
     return replace(cohort, fingerprints=cohort.fingerprints | annotation_fingerprints(cohort))
 

@@ -182,7 +182,7 @@ def select(inputs: Roles, missing: Missing, ledger: Ledger) -> Selected:
     subsample = None
     if inputs.subsample:  # cases before the origin drew controls too, so they are dropped only afterwards
         subsample = read_subsample(inputs, _members(population, exposure, levels, outcome, times), ledger)
-        weights = subsample and subsample.inverse_chances
+        weights = subsample.inverse_chances if subsample else None
     else:
         left_out_on_purpose = in_no_arm | (weights is not None and weights == 0)
         check_losses(inputs, exposure, np.where(left_out_on_purpose, np.nan, outcome), weights, missing, ledger)

@@ -33,7 +33,8 @@ def recruited(cohort: Cohort, design: str, rng: np.random.Generator) -> dict[str
     assert follow_up
     if design == "delayed_entry":
         return fit_arguments(cohort.take(np.flatnonzero(follow_up.time > follow_up.starts)))
-    arguments, cases = fit_arguments(cohort) | {"subsample": design}, follow_up.status == EVENT
+    arguments, cases = fit_arguments(cohort), follow_up.status == EVENT
+    arguments["subsample"] = design
     if design == "case_cohort":
         drawn = rng.random(cohort.n) < SUBCOHORT
     else:

@@ -174,6 +174,7 @@ def test_a_table_of_the_subcohort_and_the_cases_alone_is_noticed(from_files, sai
     ("assayed", "changes", "message"),
     [
         ("status == 1", {}, "found no non-case with mediators"),
+        ("status == 1 or a == 1", {}, "found 0 non-cases with mediators in one arm"),
         ("status != 1", {}, "found no case with mediators"),
         ("status == 1 or sex == 1", {"strata": "sex"}, "No non-case was assayed in the strata of .*'sex'"),
         ("id < 200", {"outcome": "t"}, "needs cases and non-cases"),

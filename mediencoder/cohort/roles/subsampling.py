@@ -12,6 +12,7 @@ from mediencoder.cohort.risk_sets import accrued, nelson_aalen
 from mediencoder.cohort.roles.assigned import Roles
 from mediencoder.cohort.roles.column import ABSENT, MAX_LEVELS, Column
 from mediencoder.cohort.roles.design import named, read_labels
+from mediencoder.cohort.roles.treatment import MIN_ARM
 from mediencoder.cohort.two_phase import Subsample, calibrated, controls_per_case, samuelsen_chances
 from mediencoder.config.constants import LEAST_CONTROL_CHANCE
 from mediencoder.errors import InputError
@@ -151,6 +152,15 @@ def _check_design(inputs: Roles, whole: WholeCohort, seen: np.ndarray) -> None:
                 f"{seen.sum():,} subjects in all were assayed. Cases can't be compared without both. Add the "
                 f"{noun}s' mediators, and check that their ids match and which value marks the event."
             )
+    two_valued = np.isin(whole.exposure, (0, 1)).all()
+    arms = np.unique(whole.exposure, axis=0, return_inverse=True)[1].ravel() if two_valued else np.zeros(len(seen), int)
+    drawn, members = (np.bincount(arms, ~ever & among) for among in (seen, True))
+    if (scarce := drawn < members.clip(max=MIN_ARM)).any():
+        among = f" in one arm of {inputs.treatment[0].where}" if two_valued else ""
+        raise InputError(
+            f"{key} found {counted(int(drawn[scarce][0]), 'non-case')} with mediators{among}, too few to stand for "
+            f"all {members[scarce][0]:,.0f}. Add more non-cases' mediators{', or merge arms' if two_valued else ''}."
+        )
 
 
 def read_subsample(inputs: Roles, whole: WholeCohort, ledger: Ledger) -> Subsample | None:
