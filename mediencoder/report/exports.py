@@ -47,7 +47,8 @@ _LATEX = str.maketrans(
 _WORD_STYLE = (
     "body { font: 10pt 'Times New Roman', serif; } table { border-collapse: collapse; margin-top: 18pt; "
     "border-bottom: 1pt solid; } caption { font-weight: bold; text-align: left; } th { border-top: 1pt solid; "
-    "border-bottom: 0.5pt solid; } th, td { padding: 2pt 6pt; vertical-align: top; } .note { font-size: 9pt; }"
+    "border-bottom: 0.5pt solid; } th, td { padding: 2pt 6pt; vertical-align: top; } .note { font-size: 9pt; } "
+    "table { width: 100%; } td[style*=right] { white-space: nowrap; }"
 )
 
 

@@ -67,7 +67,9 @@ def label(name: object, width: int = 40) -> str:
     for word in printable(name).split():
         for k, piece in enumerate(_pieces(word, room)):
             longer = wrapped[-1] + " " * (k == 0 and bool(wrapped[-1])) + piece
-            wrapped[-1:] = [longer] if _ems(longer) <= room else [wrapped[-1], piece]
+            # A word that must be broken gets a line to start on.
+            fits = _ems(longer) <= room and not (k == 0 and wrapped[-1] and len(piece) == 1 < len(word))
+            wrapped[-1:] = [longer] if fits else [wrapped[-1], piece]
     text = "\n".join(wrapped).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 

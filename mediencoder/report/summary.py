@@ -12,7 +12,6 @@ from mediencoder.report.estimate_tables import main_tables
 from mediencoder.wording.text import printable
 
 WIDTH = 100
-MOST_NAMED = 20
 
 
 def _notices(notices: list[Notice]) -> list[str]:
@@ -28,7 +27,7 @@ def _blocks(result: Findings) -> list[list[str] | Table]:
         [
             f"Mediation of the effect of {wording.treatment(result)} on {wording.outcome(result)}",
             wording.sample(result),
-            *([f"Adjusted for {adjusted}."] if (adjusted := wording.adjustment_set(result, MOST_NAMED)) else []),
+            *wording.adjusted_for(result),
         ],
         [headline.answer(result, arm) for arm in arms],
         wording.scope(result),

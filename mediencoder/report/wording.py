@@ -18,6 +18,7 @@ from mediencoder.wording.text import interval, joined, listed, number, percent
 
 IN_SCOPE = "within_sets"
 """The notice that `scope` already says."""
+MOST_NAMED = 20
 _BASES = {"log2": 2.0, "log10": 10.0, "log": math.e}
 
 
@@ -49,11 +50,7 @@ def outcome(result: Findings) -> str:
 
 def time_label(result: Findings) -> str | None:
     """The user's label of the follow-up's time, which holds its units."""
-    counts, given = result.about["counts"], (result.config.get("data") or {}).get("outcome")
-    column = (
-        counts.get("time") or counts.get("entry", {}).get("time") or (isinstance(given, dict) and given.get("time"))
-    )
-    return (result.about.get("labels") or {}).get(column)
+    return (result.about.get("labels") or {}).get(result.about["counts"].get("time"))
 
 
 def origin(result: Findings) -> float:
@@ -215,6 +212,12 @@ def adjustment_set(result: Findings, most: int | None = None) -> str:
         names = [*names[: most - 1], f"{len(names) - most + 1} more"]
     names += [f"{counted(block['columns'], 'column')} of {block['source']}" for block in given["blocks"]]
     return listed(names, len(names)) if any("," in each for each in names) else joined(names)
+
+
+def adjusted_for(result: Findings) -> list[str]:
+    """A line that names the leading covariates; none if the run has only their number."""
+    named = result.about["counts"].get("covariates") and adjustment_set(result, MOST_NAMED)
+    return [f"Adjusted for {named}."] if named else []
 
 
 def weighting(result: Findings) -> str:
