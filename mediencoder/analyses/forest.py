@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
+from matplotlib.ticker import MaxNLocator
 
 from mediencoder.report.style import BLUE, GREY, INK, WIDTH, label, room_for
 
@@ -50,16 +51,25 @@ def forest(panels: Mapping[str, Sequence[Row]], columns: Sequence[str]) -> Figur
             grid.append(axes := figure.add_axes(box, sharex=grid[0] if grid else None))
             axes.set(yticks=[], ylim=(height, 0), title=column)
             axes.spines["left"].set_visible(False)
-            axes.locator_params(axis="x", nbins=3 if len(columns) > 1 else 5, min_n_ticks=3)
             axes.tick_params(labelsize=8)
             axes.axvline(0, color=GREY, linewidth=0.7)
             for row, y in zip(rows, places, strict=True):
                 _mark(axes, row, k, y)
+        grid[0].set_xticks(_ticks(*grid[0].get_xlim(), across - _GAP))
         for row, name, y in zip(rows, names[title], places, strict=True):
             place, colour = grid[0].get_yaxis_transform(), BLUE if row.link else INK
             grid[0].text(-0.04, y, name, transform=place, ha="right", va="center", url=row.link, color=colour)
         top -= _BELOW
     return figure
+
+
+def _ticks(low: float, high: float, inches: float) -> list[float]:
+    """As many round values as there is room to print."""
+    for bins in range(6, 0, -1):
+        every = MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high)
+        if (every[1] - every[0]) / (high - low) * inches > room_for(f"{tick:g}" for tick in every) + 0.08:
+            break
+    return [float(tick) for tick in every if low <= tick <= high]
 
 
 def _mark(axes: Axes, row: Row, column: int, y: float) -> None:

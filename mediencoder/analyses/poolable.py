@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from mediencoder.analyses import estimands
@@ -87,13 +88,18 @@ def _check_names(pair: Runs) -> None:
             raise _differing(f"outcome's `{key}`", values, f"Define the event in one way. {_IGNORE_NAMES}")
 
 
-def _unrelated(one: np.ndarray, other: np.ndarray) -> bool:
-    """Whether two runs' codes of the same ids show no more correlation than chance gives."""
-    if len(one) < _LEAST_TO_COMPARE:
+def _unrelated(pair: Runs, ids: pd.Index, exposure: np.ndarray) -> bool:
+    """Whether, at one exposure, the two runs' codes and scores of these ids go together no more than by chance."""
+    if len(ids) < max(_LEAST_TO_COMPARE, 5 * len(np.unique(exposure))):  # so many equal doses are no coincidence
         return False
-    left, right = ((each - each.mean(0)) / each.std(0).clip(1e-12) for each in (one[:, :50], other[:, :50]))
-    correlations = np.abs(left.T @ right) / len(one)
-    return bool(correlations.max() * np.sqrt(len(one)) < -special.ndtri(1e-5 / correlations.size))
+    ranks = []
+    for run in pair.values():
+        values = run.codes[0].loc[ids].iloc[:, :100].join(run.scores.loc[ids].filter(regex="^theta_"))
+        ranked = values.groupby(exposure).rank(pct=True)
+        ranks.append(ranked - ranked.groupby(exposure).transform("mean"))
+    left, right = (np.nan_to_num((each / each.std().clip(lower=1e-12)).to_numpy(float)) for each in ranks)
+    statistics = np.abs(left.T @ right) / np.sqrt(len(ids))
+    return bool(statistics.max() < -special.ndtri(1e-5 / statistics.size))
 
 
 def _check_subjects(pair: Runs, ignored: bool) -> Iterator[str]:
@@ -115,7 +121,7 @@ def _check_subjects(pair: Runs, ignored: bool) -> Iterator[str]:
         for run in (one, other)
     ]
     alike = np.isclose(*exposures, rtol=1e-4).mean() >= 0.98
-    if alike and not ignored and not _unrelated(*(run.codes[0].loc[common].to_numpy(float) for run in (one, other))):
+    if alike and not ignored and not _unrelated(pair, common, exposures[0]):
         raise InputError(
             f"{first} and {second} share {counted(len(common), 'subject')}, with the same ids and treatments: "
             f"{some(list(common), 3)}. Pooling would count them twice, and give too short an interval. Leave them "

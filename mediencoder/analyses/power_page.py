@@ -85,7 +85,15 @@ def _figure(result: "Power") -> Figure:
     if len(table) > 1 and result.studies["truth"].abs().max() > 1e-12:
         axes.plot(power_curve.curve(result._margins, result._confidence), color=BLUE, linewidth=1.2)
     reach = [table["power"] - table["power_low"], table["power_high"] - table["power"]]
-    axes.errorbar(table["n"], table["power"], reach, fmt="o", color=BLUE, markersize=4.5, linewidth=1, clip_on=False)
+    axes.errorbar(
+        *table[["n", "power"]].to_numpy().T,
+        np.array(reach),
+        fmt="o",
+        color=BLUE,
+        markersize=4.5,
+        linewidth=1,
+        clip_on=False,
+    )
     axes.axhline(needed["power"], color=GREY, linewidth=0.7, linestyle="--")
     if not needed["extrapolated"]:
         axes.axvline(needed["n"], color=ORANGE, linewidth=1)

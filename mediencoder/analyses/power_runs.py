@@ -20,7 +20,7 @@ from mediencoder.analyses.power_studies import Studies, studies_of
 from mediencoder.config.loading import parse
 from mediencoder.config.parts import factory
 from mediencoder.config.power import PowerOptions
-from mediencoder.config.run import parts_in
+from mediencoder.config.run import RunConfig, parts_in
 from mediencoder.config.settings import Settings
 from mediencoder.errors import FitError, InputError
 from mediencoder.execution.caller import caller_undisturbed, collector_paused
@@ -33,6 +33,7 @@ from mediencoder.io.limits import check_memory
 from mediencoder.runs.code_digests import code_digests
 from mediencoder.simulation.study.plan import digest
 from mediencoder.version import code_version
+from mediencoder.wording.phrases import nearest
 from mediencoder.wording.text import printable
 
 POWER_RECORD, STUDIES = "power.json", "studies.jsonl"
@@ -206,6 +207,9 @@ def _calculated(simulation: _Simulation, sizes: Sequence[int]) -> Power:
 
 def calculate(values: Mapping[str, Any], path: Path, folder: Path | None) -> Power:
     """`values` holds the options beside the keys of the config at `path`."""
+    for key in values.keys() - PowerOptions.model_fields.keys() - RunConfig.model_fields.keys():
+        if hint := nearest(str(key), PowerOptions.model_fields):
+            raise InputError(f"power: unknown option {key!r}.{hint}")
     options = parse(PowerOptions, {key: values[key] for key in PowerOptions.model_fields if key in values}, "power")
     if folder:
         outputs.check_own(folder, POWER_RECORD, "a power calculation")

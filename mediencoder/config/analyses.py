@@ -105,7 +105,7 @@ def _named(key: str, listed: Any) -> dict[str, Any]:
 
 def _words(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key} {_words(item)}" for key, item in value.items()) or "none"
+        return ", ".join(f"{key} {_words(item)}".removeprefix("column ") for key, item in value.items()) or "none"
     if isinstance(value, list | tuple):
         return " + ".join(map(_words, value)) or "none"
     return "none" if value is None else str(value)

@@ -127,7 +127,11 @@ def test_shared_subjects_are_refused_and_shared_row_numbers_are_not(cohorts):
     for other, message in [(whole, "same subjects"), ({key: each[:100] for key, each in whole.items()}, "share 100")]:
         with pytest.raises(InputError, match=message):
             pool([cohorts[0], fit(other)])
-    same_arms = fit(study(n=160, seed=5) | {"treatment": whole["treatment"]})
+    fresh = study(n=160, seed=5)
+    with pytest.raises(InputError, match="share 160"):
+        pool([cohorts[0], fit(fresh | {key: whole[key] for key in ("treatment", "outcome")})])
+    moved = fresh["mediators"].add(2 * whole["treatment"], axis=0)
+    same_arms = fit(fresh | {"treatment": whole["treatment"], "mediators": moved})
     assert "numbered within each cohort" in pool([cohorts[0], same_arms]).notes[0]
     with pytest.raises(InputError, match="two or more"):
         pool(cohorts[:1])

@@ -123,6 +123,7 @@ def test_a_design_is_scaled_to_the_effect():
     [
         ({}, "Say which effect"),
         ({"indirect": 50}, "beyond what these mediators could carry"),
+        ({"indirect": 0.1, "size": [50]}, "Did you mean 'sizes'"),
         ({"indirect": 0.1, "sizes": [5]}, "sizes"),
         ({"indirect": 0.1, "carriers": 500}, "has 200 mediators"),
         ({"indirect": 0.1, "analyses": {}}, "power is for one"),

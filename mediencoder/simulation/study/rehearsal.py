@@ -11,6 +11,7 @@ from mediencoder.config.loading import read_yaml
 from mediencoder.config.recipes import merged
 from mediencoder.config.run import load_config
 from mediencoder.config.simulate import Simulate
+from mediencoder.errors import InputError
 from mediencoder.simulation.source import read_source
 from mediencoder.simulation.study.command import complete
 from mediencoder.simulation.study.documents import aligned, decimals_for
@@ -34,6 +35,11 @@ def rehearse(path: Path, overrides: Mapping[str, Any]) -> str:
     `overrides` may hold keys of a study, such as `replications` and `sizes`, and settings of the analysis.
     """
     changes = {key: value for key, value in overrides.items() if key not in _STUDY_KEYS}
+    if "analyses" in read_yaml(path):
+        raise InputError(
+            f"{path} has many analyses, and a rehearsal is of one. Give the config.yaml in one of their run folders, "
+            "or a config without `analyses`."
+        )
     config = load_config(path, changes)
     real = read_source(Simulate(design="planted", config=str(path))).cohort
     design: dict[str, Any] = {"design": "planted", "config": path.name}
