@@ -83,8 +83,8 @@ def _check_names(pair: Runs) -> None:
         rules = {name: _rule(result, "outcome") for name, result in pair.items()}
         stated = all(rule.keys() & {"above", "at_least", "event"} for rule in rules.values())
         values = {name: rule.get(key) for name, rule in rules.items()}
-        one, other = (set(value) if isinstance(value, list) else value for value in values.values())
-        if stated and one != other:
+        was, now = (set(value) if isinstance(value, list) else value for value in values.values())
+        if stated and was != now:
             raise _differing(f"outcome's `{key}`", values, f"Define the event in one way. {_IGNORE_NAMES}")
 
 
@@ -120,7 +120,7 @@ def _check_subjects(pair: Runs, ignored: bool) -> Iterator[str]:
         else run.scores.loc[common, "arm"].astype(str).map(run.about["levels"].index).to_numpy(float)
         for run in (one, other)
     ]
-    alike = np.isclose(*exposures, rtol=1e-4).mean() >= 0.98
+    alike = np.isclose(exposures[0], exposures[1], rtol=1e-4).mean() >= 0.98
     if alike and not ignored and not _unrelated(pair, common, exposures[0]):
         raise InputError(
             f"{first} and {second} share {counted(len(common), 'subject')}, with the same ids and treatments: "
@@ -158,7 +158,7 @@ def check_poolable(runs: Runs, ignore: Collection[str] = ()) -> list[str]:
         raise InputError(f"ignore takes {' or '.join(IGNORABLE)}, but {unknown[0]!r} was given.")
     if len(runs) < 2:
         raise InputError(f"Pooling needs two or more runs, and {len(runs)} was given. Name each cohort's run folder.")
-    notes = []
+    notes: list[str] = []
     for pair in map(dict, itertools.combinations(runs.items(), 2)):
         _check_estimands(pair)
         if "names" not in ignore:
