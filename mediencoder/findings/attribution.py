@@ -70,11 +70,11 @@ def _joint(adjustment: Adjustment, splits: Sequence[SplitFit]) -> Joint:
     return Joint(effect, mean_influence(values, adjustment.sample.root**2, adjustment.sample.clusters).T)
 
 
-def _selected(cohort: Cohort, split: SplitFit, acting: np.ndarray) -> np.ndarray:
-    """The columns that clearly act, and then those that stage 2 admitted, as positions among all the mediators."""
+def _selected(cohort: Cohort, split: SplitFit, promising: np.ndarray) -> np.ndarray:
+    """The screen's `promising` columns, and then those that stage 2 admitted, as positions among all the mediators."""
     starts = np.cumsum([0, *(block.shape[1] for block in mediator_blocks(cohort).values())])
     admitted = [own + start for own, start in zip(split.columns[1:], starts, strict=False)]
-    return pd.unique(np.concatenate([acting, *admitted]).astype(int))
+    return pd.unique(np.concatenate([promising, *admitted]).astype(int))
 
 
 def _copies(fit: Fit, factors: np.ndarray | None) -> Iterator[tuple[Adjustment, np.ndarray | None, Sequence[SplitFit]]]:
@@ -96,7 +96,7 @@ def attribute(cohort: Cohort, config: dict[str, Any], fit: Fit, found: Appraisal
         if factors is not None and factors.size:
             of_factors.append(factor_links(adjustment, factors, links[-1].acting))
         if groups:
-            selected = _selected(cohort, splits[0], links[-1].acting)
+            selected = _selected(cohort, splits[0], links[-1].promising)
             own = GroupFeatures(
                 adjustment, list(groups.values()), np.empty((cohort.n, 0)) if factors is None else factors, selected
             )

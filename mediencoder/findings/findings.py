@@ -36,12 +36,16 @@ class Findings:
     warnings
         Each has a `code` and a `message`. `poor_overlap` comes first.
     mediators
-        A row per mediator, with its links to treatment and outcome and a `q_value`. It is a screen: the rows don't
-        add up to the indirect effect.
+        A row per mediator, with its effect given the others (`estimate`, `std_error`, `ci_low`, `ci_high`), its links
+        to treatment and outcome, a `q_value` and its `stability`. The rows needn't add up to the indirect effect.
+    groups
+        A row per group of mediators, with the columns of `effects`, `q_value` and `columns`; None without groups.
+        Disjoint groups add up to the indirect effect with the rows `(ungrouped)` and `(jointly)`.
     diagnostics
         Tables by name: `overlap`, `propensities`, `weights`, `balance`, `nuisance_fit`, `variance_kept`, `influence`,
         `seeds`, `widths`, `lambda_search`, `weak_columns`, `spot_checks` and `code_columns`; and where the question has
-        them, `dose_response`, `risk_curves`, `censoring` and `missing_information`.
+        them, `dose_response`, `risk_curves`, `censoring` and `missing_information`. Mediators that share factors have
+        `factors` and `factor_columns`.
     sensitivity
         Per indirect effect, the partial R² with mediators and outcome at which a hidden confounder could bring the
         estimate (`robustness_value`) or its interval (`robustness_value_ci`) to 0.

@@ -14,7 +14,7 @@ from mediencoder.fitted.fit import Fit
 NARROW = 50
 MOST_COMPONENTS = 40
 SAMPLED_COLUMNS = 5000
-VARIMAX_STEPS = 30
+VARIMAX_STEPS, MOST_OBLIQUE = 30, 30
 
 
 def _is_narrow(block: Block) -> bool:
@@ -36,17 +36,27 @@ def _components(reduction: Reduction) -> np.ndarray:
     return (basis @ axes * sizes)[:, :count].astype(float)
 
 
-def _varimax(loadings: np.ndarray) -> np.ndarray:
-    """Kaiser's rotation of `loadings`, (columns, r), with the largest factor first and loadings mostly positive."""
+def _promax(loadings: np.ndarray) -> np.ndarray:
+    """What turns orthonormal factors with these `loadings`, (columns, r), into ones that have columns of their own.
+
+    Varimax comes first. The factors are then let correlate, or a class of columns that follows another would take part
+    of its effect. The largest factor is first, and loadings are mostly positive.
+    """
     turn = np.eye(loadings.shape[1])
-    for _ in range(VARIMAX_STEPS if len(turn) > 1 else 0):
+    if not len(turn):
+        return turn
+    for _ in range(VARIMAX_STEPS):
         turned = loadings @ turn
         squared = turned * turned
         left, _, right = np.linalg.svd(loadings.T @ (turned * (squared - squared.mean(0))))
         turn = left @ right
     turned = loadings @ turn
+    oblique = np.linalg.lstsq(turned, turned * np.abs(turned * turned * turned), rcond=None)[0]
+    oblique /= np.linalg.norm(oblique, axis=0).clip(1e-300)
+    if np.linalg.cond(oblique) < MOST_OBLIQUE:
+        turn = turn @ np.linalg.inv(oblique).T
     signs = np.where(np.sum(turned * np.abs(turned), 0) < 0, -1, 1)
-    return (turn * signs)[:, np.argsort(-np.square(turned).sum(0), kind="stable")]
+    return (turn * signs / np.linalg.norm(turn, axis=0))[:, np.argsort(-np.square(turned).sum(0), kind="stable")]
 
 
 def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
@@ -69,7 +79,7 @@ def shared_factors(block: Block, reduction: Reduction) -> np.ndarray | None:
         correlations.append(probes @ columns / np.where(lengths > 0, lengths, np.inf))
     directions, sizes, axes = np.linalg.svd(np.hstack(correlations, dtype=float), full_matrices=False)
     kept = sizes > 1.02 * (1 + np.sqrt(len(sampled) / n))
-    return basis @ directions[:, kept] @ _varimax(axes[kept].T * sizes[kept])
+    return basis @ directions[:, kept] @ _promax(axes[kept].T * sizes[kept])
 
 
 def _named(block: Block, index: np.ndarray) -> pd.DataFrame:

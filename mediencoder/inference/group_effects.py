@@ -17,9 +17,11 @@ from mediencoder.inference.least_squares import EXHAUSTED, basis_of, squares, wi
 
 FEW_COLUMNS, ROWS_PER_COLUMN = 8, 2
 """A group of so few columns always enters whole. A larger one may, if there are so many subjects for each column."""
-FAINT_LINKS, FAINT_EFFECT, BENDS = 0.02, 0.005, 0.01
+FAINT_LINKS, FAINT_EFFECT, BENDS = 0.05, 0.005, 0.01
 """The p-values at which a group's remaining columns enter, for their links or their effect, and its bends do."""
 BENT_FEATURES = 8
+LEAKED = 0.25
+"""The share of the allowance for a group's faint columns that its test makes for those of other groups."""
 UNIDENTIFIED = 1e-5
 """A direction of a group is determined by the other columns if they leave less of its variance than this."""
 
@@ -108,13 +110,12 @@ class _Regression:
         outcome, (arms, count) = without(outcome, known.alone), new.shift.shape
         slopes, (of_slopes, of_shifts) = outcome @ new.alone, self.errors(new, outcome, known.alone.shape[1])
         variances = squares(of_slopes).clip(1e-300)
-        with_outcome, with_treatment, chance = np.sum(slopes**2 / variances), 0.0, np.empty(arms)
+        with_outcome, with_treatment = np.sum(slopes**2 / variances), 0.0
         # As in Hotelling's test, a covariance that is estimated flatters the shifts.
         kept = max(1 - count / (self.sample.free - self.adjustment.fitted), 0)
-        for arm, (shift, spread, errors) in enumerate(zip(new.shift, new.spread, of_shifts, strict=True)):
+        for shift, spread, errors in zip(new.shift, new.spread, of_shifts, strict=True):
             shape, own = spread.T @ spread + 1e-9 * np.eye(count), squares(errors).clip(1e-300)
             with_treatment += shift @ np.linalg.solve(shape, shift) * shape.trace() / own.sum() * kept
-            chance[arm] = own @ variances
         effect, dof = new.shift @ slopes, self.sample.dof(self.fitted + count + known.alone.shape[1])
         errors = np.maximum(new.shift**2 @ variances, squares((np.array(of_shifts) @ slopes).T))
         z = np.abs(effect) / np.sqrt(errors.clip(1e-300))
@@ -122,7 +123,7 @@ class _Regression:
             float(special.fdtrc(count, dof, with_outcome / count)),
             float(special.fdtrc(count * (arms + 1), dof, (with_outcome + with_treatment) / count / (arms + 1))),
             float(2 * special.stdtr(dof, -z.max()) * arms),
-            allowance(effect, chance),
+            allowance(effect, errors),
         )
 
     def bends(self, leading: np.ndarray) -> tuple[Directions, np.ndarray]:
@@ -171,6 +172,13 @@ def _measurement_gap(features: GroupFeatures, k: int, columns: np.ndarray, apart
     return shifts @ (root @ (outcome @ values @ root * taken / (1 - taken)))[: shifts.shape[1]]
 
 
+def _one_at_a_time(rest: Directions, outcome: np.ndarray, free: int) -> np.ndarray:
+    """The `allowance` for columns that are too many for one regression, from the slope of each on its own."""
+    left = squares(rest.alone)
+    weights = rest.alone @ (rest.shift / np.where(left > UNIDENTIFIED * len(outcome), left, np.inf)).T
+    return allowance(outcome @ weights, squares(weights) * (outcome @ outcome) / max(free, 1))
+
+
 def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> GroupEffect:
     """The effect of group `k`.
 
@@ -191,7 +199,7 @@ def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> G
     if columns is not None and whole:
         inside = columns if columns.shape[1] <= BENT_FEATURES else np.hstack([inside, columns])
     own, unidentified = regression.directions(inside).orthonormal()
-    left_out = np.zeros(len(own.shift))
+    left_out, straightened = np.zeros((2, len(own.shift)))
 
     if (idle := features.idle[k]) is not None and not whole:
         left_out += idle
@@ -203,6 +211,10 @@ def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> G
                 own, unidentified = own.beside(rest), unidentified + lost
             else:
                 left_out += variance
+    elif columns is not None and not whole:
+        left_out += _one_at_a_time(
+            regression.directions(columns).beyond(own), without(outcome, own.alone), room * ROWS_PER_COLUMN
+        )
 
     bends, predicted = regression.bends(inside[:, :BENT_FEATURES])
     given, _ = own.combined(np.eye(own.alone.shape[1]) * len(inside) ** 0.5).free_of(predicted).orthonormal()
@@ -212,11 +224,13 @@ def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> G
         if p_outcome < BENDS or p_effect < FAINT_EFFECT:
             own, outcome, fitted = given.beside(bends), without(outcome, predicted), predicted.shape[1]
         else:
-            left_out += variance
+            straightened += variance / 2
 
     estimate, variance, for_test, third, influence = regression.effect(own, outcome, fitted)
     # A direction that the other columns determine may have any slope. It is given an error of one SD per SD.
-    unseen, scale = left_out + unidentified, adjustment.scale
+    # Where one column was seen to act, fainter ones are likelier.
+    has_selected, scale = np.isin(features.selected, features.groups[k]).any(), adjustment.scale
+    unseen = left_out * (1 + has_selected) + straightened + unidentified
     gap = (
         _measurement_gap(features, k, columns, apart)
         if noisy and columns is not None and features.has_factor(k)
@@ -225,7 +239,7 @@ def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> G
     return GroupEffect(
         estimate * scale,
         (variance + unseen) * scale**2,
-        (for_test + unidentified) * scale**2,
+        (for_test + left_out * LEAKED + unidentified) * scale**2,
         third / (variance + unseen).clip(1e-100) ** 1.5,
         gap * scale,
         np.full(len(estimate), adjustment.sample.dof(regression.fitted + fitted + own.alone.shape[1])),

@@ -22,7 +22,7 @@ MOST_DECOMPOSED, MOST_CELLS = 1000, 2**25
 """A group with more columns or cells than this has its part of the shared factors in place of scores of its own."""
 ROWS_PER_FEATURE, MOST_SINGLES = 5, 300
 """Bounds on the scores, and on the single columns, that every group is adjusted for."""
-MANY_COLUMNS, PLAINLY_IDLE = 30, 0.05
+MANY_COLUMNS, PLAINLY_IDLE = 30, 0.07
 """In a group of more columns, a rest whose p-values are all above this is not looked at again."""
 NEIGHBOURS, CLOSE = 3, 0.3
 """So many of the scores that are this closely correlated with a group's own are adjusted for, whether or not they
@@ -58,7 +58,7 @@ class Sides(NamedTuple):
 
 def allowance(effect: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """The variance that stands for features which were left out, given their effect and its variance by chance."""
-    return (effect**2 + chance) / 4
+    return effect**2 / 2 + chance / 4
 
 
 def _scores(adjustment: Adjustment, group: np.ndarray, outcome: np.ndarray, free: int) -> Scores:
@@ -84,7 +84,12 @@ def _scores(adjustment: Adjustment, group: np.ndarray, outcome: np.ndarray, free
     sizes, effects = squares(shifts.T), shifts @ slopes
     links = special.chdtrc(rest * (len(shifts) + 1), slopes @ slopes + sizes.sum() * max(1 - rest / free, 0))
     p_value = min(links, special.chdtrc(1, np.max(effects**2 / sizes.clip(1e-300))))
-    idle = p_value > PLAINLY_IDLE and width > MANY_COLUMNS and sample.clusters is None and np.ptp(sample.root) == 0
+    idle = (
+        p_value > PLAINLY_IDLE
+        and MANY_COLUMNS < width < free / 2
+        and sample.clusters is None
+        and np.ptp(sample.root) == 0
+    )
     return scores._replace(
         p_rest=float(special.chdtrc(rest, slopes @ slopes)),
         idle=allowance(effects, sizes) * (noise_sd * shift_sd) ** 2 if idle else None,

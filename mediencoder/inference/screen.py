@@ -24,6 +24,8 @@ CANDIDATES, RESAMPLED = 200, 50
 MOST_ACTING = 25
 OWN_SHARE = 0.8
 """The part of the treatment test's error rate spent on the link given the shared factors, which is the sharper one."""
+PROMISING = 0.1
+"""So many idle columns at the most are expected among those that seem promising."""
 DECISIVE = 3.0
 """The z that a column must keep beside its closest rival, for its interval to leave that rival aside."""
 IDLE_FACTORS = 0.1
@@ -49,6 +51,15 @@ class Links:
     """The columns that clearly act."""
     resampled: tuple[np.ndarray, np.ndarray]
     """The strongest columns, and their `resampled_z`."""
+
+    @property
+    def promising(self) -> np.ndarray:
+        """The columns that clearly act, and then those whose two links are large together, whatever their signs."""
+        treatment = self.own_treatment or self.treatment
+        outcome = self.slope.estimate**2 / np.minimum(self.slope.variance, self.outcome.variance).clip(1e-300)
+        strength = outcome + np.minimum(outcome, np.max(treatment.estimate**2 / treatment.variance, 0))
+        passed = np.flatnonzero(strength > special.chdtri(2, PROMISING / len(strength)))
+        return np.append(self.acting, passed[np.argsort(-strength[passed], kind="stable")])
 
 
 def _step(n: int) -> int:

@@ -16,7 +16,6 @@ from mediencoder.report.style import (
     GREY,
     INK,
     LINE,
-    ORANGE,
     PALE,
     RED,
     WIDTH,
@@ -57,11 +56,12 @@ def group_forest(result: Findings) -> Figure:
 
 
 def _name_points(axes: Axes, points: np.ndarray, names: list[str], tall: float) -> None:
-    """Names down the right margin, in the order of the points' heights, each with a line to its point."""
-    order = np.argsort(-points[:, 1], kind="stable")
-    places, needed = row_places([names[k] for k in order])
+    """Names down the right margin, each as near its point's height as the others allow, and with a line to it."""
+    order, (low, high) = np.argsort(-points[:, 1], kind="stable"), axes.get_ylim()
+    packed, needed = row_places([names[k] for k in order])
+    slack = np.maximum.accumulate((high - points[order, 1]) / (high - low) * tall - packed).clip(0, tall - needed)
     line = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (0, 0.5), "shrinkB": 3}
-    for k, place in zip(order, places + (tall - needed) / 2, strict=True):
+    for k, place in zip(order, packed + slack, strict=True):
         at = (1.03, 1 - place / tall)
         axes.annotate(names[k], points[k], at, textcoords="axes fraction", va="center", arrowprops=line)
 
@@ -85,7 +85,7 @@ def two_links(result: Findings) -> Figure:
         _name_points(axes, named[links].to_numpy(), names, tall)
         shift = "SDs per SD of the dose" if wording.has_dose(result) else "shift, in SDs"
         axes.set(xlabel=f"Link with treatment: {shift}", ylabel="Link with the outcome, per SD")
-        axes.set_title(label(levels[arm], 60) * (len(arms) > 1))
+        axes.set_title(label(wording.condition(result, arm), 60) * (len(arms) > 1))
     return flagged(figure, result)
 
 
@@ -117,7 +117,7 @@ def _draw_routes(axes: Axes, result: Findings, arm: int, texts: list[str], top: 
         for x, text, side in zip((0.02, 0.98), ends, ("left", "right"), strict=True)
     )
     for k, (y, text, effect) in enumerate(zip(places, texts, effects, strict=True)):
-        colour = ORANGE if k == len(texts) - 1 else BLUE if effect > 0 else RED
+        colour = GREY if k == len(texts) - 1 else BLUE if effect > 0 else RED
         node = axes.text(0.5, y, text, ha="center", va="center", bbox=box | {"edgecolor": colour})
         width = 0.7 + 2.3 * abs(effect) / max(np.abs(effects).max(), 1e-300)
         arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 7, "shrinkB": 7}

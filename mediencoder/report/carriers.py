@@ -52,10 +52,8 @@ def group_findings(result: Findings) -> str:
     sentences = []
     for arm in wording.arms(result):
         table = groups_of(result, arm)
-        found, among = (
-            passing(table),
-            f"{counted(int(table['q_value'].count()), 'group')} {in_arm(result, arm)}".strip(),
-        )
+        found, among = passing(table), counted(int(table["q_value"].count()), "group")
+        among += f", for {result.about['levels'][arm]}" * bool(in_arm(result, arm))
         parts = [f"{name} carries {wording.amount(row)}" for name, row in found.head(5).iterrows()]
         parts += [f"{len(found) - 5} more pass"] * (len(found) > 5)
         sentences.append(f"Of {among}, {joined(parts) or 'none stands out'}, {AT_RATE}.")
@@ -132,7 +130,7 @@ def factor_table(result: Findings) -> Table | None:
             rows.append([f"{factor} {in_arm(result, arm)}".strip(), columns, effect, limits, share, q])
     note = (
         "In brackets, each column's correlation with the factor. A share is of the indirect effect, and is left out "
-        "where that may be 0. How correlated factors divide an effect depends on their rotation, here varimax."
+        "where that may be 0. How correlated factors divide an effect depends on their rotation, here promax."
     )
     header = ["factor", "columns that load on it", "effect", f"{wording.level(result)} interval", "share", "q"]
     return Table("The indirect effect through each shared factor", header, rows, 2, note)
