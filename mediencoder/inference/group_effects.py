@@ -172,11 +172,17 @@ def _measurement_gap(features: GroupFeatures, k: int, columns: np.ndarray, apart
     return shifts @ (root @ (outcome @ values @ root * taken / (1 - taken)))[: shifts.shape[1]]
 
 
-def _one_at_a_time(rest: Directions, outcome: np.ndarray, free: int) -> np.ndarray:
-    """The `allowance` for columns that are too many for one regression, from the slope of each on its own."""
-    left = squares(rest.alone)
-    weights = rest.alone @ (rest.shift / np.where(left > UNIDENTIFIED * len(outcome), left, np.inf)).T
-    return allowance(outcome @ weights, squares(weights) * (outcome @ outcome) / max(free, 1))
+def _too_many(rest: Directions, outcome: np.ndarray, free: int) -> tuple[np.ndarray, np.ndarray]:
+    """For columns that are too many for least squares, their `allowance` by a ridge that is scaled back up, and
+    whether their effect is within chance."""
+    values, (n, width) = rest.alone, rest.alone.shape
+    gram = values.T @ values if width <= n else values @ values.T
+    penalty = max(gram.trace() / width, UNIDENTIFIED * n)
+    inverse = linalg.inv(gram + penalty * np.eye(len(gram)))
+    weights = values @ (inverse @ rest.shift.T) if width <= n else inverse @ (values @ rest.shift.T)
+    weights *= width / max(len(gram) - penalty * inverse.trace(), 1)
+    effect, chance = outcome @ weights, squares(weights) * (outcome @ outcome) / max(free, 1)
+    return allowance(effect, chance), effect**2 < special.chdtri(1, FAINT_LINKS) * chance
 
 
 def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> GroupEffect:
@@ -199,7 +205,7 @@ def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> G
     if columns is not None and whole:
         inside = columns if columns.shape[1] <= BENT_FEATURES else np.hstack([inside, columns])
     own, unidentified = regression.directions(inside).orthonormal()
-    left_out, straightened = np.zeros((2, len(own.shift)))
+    (left_out, straightened), by_chance = np.zeros((2, len(own.shift))), np.zeros(len(own.shift), bool)
 
     if (idle := features.idle[k]) is not None and not whole:
         left_out += idle
@@ -212,7 +218,7 @@ def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> G
             else:
                 left_out += variance
     elif columns is not None and not whole:
-        left_out += _one_at_a_time(
+        left_out, by_chance = _too_many(
             regression.directions(columns).beyond(own), without(outcome, own.alone), room * ROWS_PER_COLUMN
         )
 
@@ -227,6 +233,8 @@ def group_effect(features: GroupFeatures, k: int, whole: bool, noisy: bool) -> G
             straightened += variance / 2
 
     estimate, variance, for_test, third, influence = regression.effect(own, outcome, fitted)
+    # Chance among more columns than subjects would swamp any effect. As in the joint estimate, few are taken to act.
+    left_out = np.where(by_chance, np.minimum(left_out, variance / 2), left_out)
     # A direction that the other columns determine may have any slope. It is given an error of one SD per SD.
     # Where one column was seen to act, fainter ones are likelier.
     has_selected, scale = np.isin(features.selected, features.groups[k]).any(), adjustment.scale
