@@ -72,7 +72,8 @@ def check(path: Path, overrides: Mapping[str, Any]) -> str:
     from mediencoder.analyses.sharing import Library
     from mediencoder.cohort.describe import describe
 
-    plan, first, lines, messages = make_plan(values, path), "", [], {}
+    plan, first, lines = make_plan(values, path), "", []
+    messages: dict[str, str] = {}
     for analysis, cohort, stored in checked(plan, Library(each.config for each in plan.analyses)):
         first = first or f"The first analysis, {printable(described(analysis.choices))}:\n\n{describe(cohort)}"
         warnings = [notice for notice in cohort.notices if not notice.is_note]

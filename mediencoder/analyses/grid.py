@@ -74,7 +74,8 @@ def _check_fit(cohort: Cohort, analysis: Analysis) -> None:
 def run_grid(plan: Plan) -> GridResult:
     """Run, resume or extend the grid. Nothing is trained or written unless every analysis passes its checks."""
     library = Library(analysis.config for analysis in plan.analyses)
-    entries, loaded = {}, {}
+    entries: dict[str, Entry] = {}
+    loaded: dict[str, tuple[Analysis, Cohort]] = {}
     for analysis, cohort, stored in checked(plan, library):
         if stored is not None:
             entries[analysis.run] = entry_of(analysis.choices, analysis.run, stored)

@@ -84,16 +84,9 @@ def _figure(result: "Power") -> Figure:
     table, needed = power_curve.power_table(result._margins), result.sample_size.iloc[0]
     if len(table) > 1 and result.studies["truth"].abs().max() > 1e-12:
         axes.plot(power_curve.curve(result._margins, result._confidence), color=BLUE, linewidth=1.2)
+    sizes, shares = table[["n", "power"]].to_numpy().T
     reach = [table["power"] - table["power_low"], table["power_high"] - table["power"]]
-    axes.errorbar(
-        *table[["n", "power"]].to_numpy().T,
-        np.array(reach),
-        fmt="o",
-        color=BLUE,
-        markersize=4.5,
-        linewidth=1,
-        clip_on=False,
-    )
+    axes.errorbar(sizes, shares, np.array(reach), fmt="o", color=BLUE, markersize=4.5, linewidth=1, clip_on=False)
     axes.axhline(needed["power"], color=GREY, linewidth=0.7, linestyle="--")
     if not needed["extrapolated"]:
         axes.axvline(needed["n"], color=ORANGE, linewidth=1)

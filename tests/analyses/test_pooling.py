@@ -1,5 +1,6 @@
 import copy
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ BCG = [
     (27, 16886, 29, 17825),
 ]
 """Cases and non-cases among the vaccinated and the others, in the 13 trials of Colditz et al. (1994)."""
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 GROUPS = {"early": ["first*"], "late": ["second*"]}
 
 
@@ -113,6 +115,11 @@ def test_only_the_other_cohorts_replicate_the_first(cohorts, tmp_path):
 def test_other_estimands_are_refused(cohorts, first, second, message):
     with pytest.raises(InputError, match=message):
         pool([changed(cohorts[0], **first), changed(cohorts[1], **second)])
+
+
+def test_runs_of_earlier_releases_are_judged_too():
+    with pytest.raises(InputError, match=r"same subjects|share \d+ subjects|different things"):
+        pool([folder / "run" for folder in sorted(FIXTURES.glob("format_1*"))[:2]])
 
 
 def test_names_may_differ_if_a_label_or_the_user_says_so(cohorts):
