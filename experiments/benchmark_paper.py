@@ -139,7 +139,7 @@ def main() -> None:
         table = pd.concat([table[table["row"] != name], new], ignore_index=True)
         arguments.table.parent.mkdir(parents=True, exist_ok=True)
         table.to_csv(arguments.table, index=False)
-    for cells in (table.columns, ["---"] * table.shape[1], *table.astype(object).fillna("").to_numpy()):
+    for cells in (table.columns, ["---"] * table.shape[1], *table.to_numpy(object, na_value="")):
         print("|", " | ".join(map(str, cells)), "|")
 
 
