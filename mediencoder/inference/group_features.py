@@ -18,6 +18,7 @@ from mediencoder.inference.adjustment import Adjustment
 from mediencoder.inference.least_squares import EXHAUSTED, basis_of, squares, without
 
 MOST_SCORES = 8
+GROUPS_AT_ONCE = 64
 MOST_DECOMPOSED, MOST_CELLS = 1000, 2**25
 """A group with more columns or cells than this has its part of the shared factors in place of scores of its own."""
 ROWS_PER_FEATURE, MOST_SINGLES = 5, 300
@@ -197,18 +198,25 @@ class GroupFeatures:
         everything = np.arange(self.adjustment.cohort.mediators.shape[1] * bool(self._shared.size))
         return sum((self._part_of_factors(slab) for _, slab in self._slabs(everything)), 0 * self._shared)
 
-    def _adjusting(self, k: int) -> np.ndarray:
-        """The scores of other groups that group `k` is adjusted for."""
-        own = self._owner == k
-        close = np.abs(self._scores[:, own].T @ self._scores).max(0, initial=0) * ~own / len(self._scores)
-        near = np.flatnonzero(close > CLOSE)
-        chosen = np.union1d(self._acting, near[np.argsort(-close[near], kind="stable")[:NEIGHBOURS]])
-        return chosen[~own[chosen]]
+    @functools.cached_property
+    def _adjusting(self) -> list[np.ndarray]:
+        """For each group, the scores of other groups that it is adjusted for."""
+        found = []
+        for start in range(0, len(self.groups), GROUPS_AT_ONCE):
+            some = self._owner // GROUPS_AT_ONCE == start // GROUPS_AT_ONCE
+            correlations = np.abs(self._scores[:, some].T @ self._scores) / len(self._scores)
+            for k in range(start, min(start + GROUPS_AT_ONCE, len(self.groups))):
+                own = self._owner == k
+                close = correlations[own[some]].max(0, initial=0) * ~own
+                near = np.flatnonzero(close > CLOSE)
+                chosen = np.union1d(self._acting, near[np.argsort(-close[near], kind="stable")[:NEIGHBOURS]])
+                found.append(chosen[~own[chosen]])
+        return found
 
     def sides(self, k: int) -> Sides:
         """The features of group `k`, and those of all the other columns."""
         group, whole, n = self.groups[k], self.adjustment.whole, self.adjustment.sample.n
-        others, loadings = self._adjusting(k), self._loadings[group]
+        others, loadings = self._adjusting[k], self._loadings[group]
         overlaps = np.bincount(loadings.indices, minlength=len(self._owner))[others] > 0
         cut, apart = others[overlaps & (not self._complete)], others[~overlaps]
         columns = self.adjustment.read(group) if self._fits(group) else None

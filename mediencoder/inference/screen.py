@@ -133,7 +133,7 @@ def _beside_rivals(gram: np.ndarray, acting: list[int], variances: np.ndarray, n
     variance becomes that beside the rival, plus the squared change.
     """
     widened, others = variances.copy(), np.setdiff1d(np.arange(len(variances)), acting)
-    for own in (others, *([j] for j in acting)) if len(others) else ():
+    for own in [others, *(np.array([j]) for j in acting)] if len(others) else []:
         left = partial(gram, [j for j in acting if j not in own], n)
         size = np.sqrt(np.where(left.diagonal() > EXHAUSTED * n, left.diagonal(), np.inf))
         near = (left / np.outer(size, size))[np.ix_(own, others)] * np.not_equal.outer(own, others)
@@ -220,7 +220,9 @@ def links_of(adjustment: Adjustment, factors: np.ndarray | None, component: np.n
     strength[acting] = np.inf
     top = np.argsort(-strength, kind="stable")[:RESAMPLED]
     bar, most = (0.0, len(top)) if narrow else (-special.ndtri(0.025 / width), _most_acting(sample))
-    with_treatment = [Slopes(*found, sample.dof(count)) for found, count in zip(treated, given, strict=False)]
+    with_treatment = [
+        Slopes(found[0], found[1], sample.dof(count)) for found, count in zip(treated, given, strict=False)
+    ]
     scale, dof = adjustment.scale, sample.dof(fitted + len(acting) - 1)
     return Links(
         treatment=with_treatment[0],
@@ -279,7 +281,8 @@ def mediator_table(cohort: Cohort, copies: Sequence[Links], confidence: float) -
     if copies[0].own_treatment is not None:
         own = pooled([copy.own_treatment for copy in copies if copy.own_treatment is not None])
         chances = np.minimum(own.p_value / OWN_SHARE, chances / (1 - OWN_SHARE))
-    effects, columns = product(shift, slope, confidence), {}
+    effects = product(shift, slope, confidence)
+    columns: dict[str, np.ndarray] = {}
     for arm in range(1, len(cohort.levels)):
         columns |= {row_name(name, cohort.levels, arm): values[arm - 1] for name, values in effects.items()}
     for arm in range(1, len(cohort.levels)):
