@@ -10,6 +10,7 @@ from mediencoder.cohort.cohort import Cohort
 from mediencoder.cohort.matrix.block import Block
 from mediencoder.errors import FitError, InputError
 from mediencoder.findings.build import build_result
+from mediencoder.fitted.fit import pooled
 from mediencoder.result import as_result
 
 
@@ -27,7 +28,7 @@ def moved(fit, *gaps, keep=1):
     """The fit with a split for each gap, by which its scores are moved."""
     (split,) = fit.splits
     splits = [replace(split, scored=replace(split.scored, scores=keep * split.scored.scores + gap)) for gap in gaps]
-    return replace(fit, imputations=[splits])
+    return replace(fit, imputations=[splits], estimates=pooled([splits], fit.cohorts, lambda each: each.scored))
 
 
 def test_a_sound_study_raises_no_warning(analysed):
