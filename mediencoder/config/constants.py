@@ -111,6 +111,8 @@ NEWTON_STEPS, LINK_LIMIT = 4, 4.0
 
 ROWS_PER_TOTAL = 15
 """Assayed subjects for each of the whole cohort's totals that their weights are calibrated to."""
+LEAST_KNOWN = 0.9
+"""The share of the cohort that must have a covariate for its total to count. Some are measured with the assay."""
 MOST_TILT = 2.0
 """The most by which calibration multiplies a weight, so that no total is met by one subject."""
 LEAST_CONTROL_CHANCE = 0.25

@@ -81,7 +81,7 @@ class Nuisance(Section):
     curves: bool = True
     """Give them curves in each dimension of the covariate code, and let mediators' slopes vary along those."""
     products: bool = True
-    """Give them Nyström features of the mediators, which follow their bends and products."""
+    """Give them products and Nyström features of the leading features."""
     hidden: tuple[PositiveInt, ...] = (16, 16)
     """Hidden widths of each network."""
     activation: Activation = "silu"

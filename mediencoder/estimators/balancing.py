@@ -39,6 +39,8 @@ class Representer(NamedTuple):
     """What the regression's target is multiplied by in all: through the regression, and through that correction."""
     noisy: np.ndarray
     """A draw of the part of `whole` that is the features' noise."""
+    imbalance: np.ndarray
+    """The bias that `whole` may leave through each column of the design, as an SD in units of the residual's."""
 
 
 def riesz_representers(ridge: Ridge, worlds: Sequence[World], target: np.ndarray) -> list[Representer]:
@@ -47,8 +49,8 @@ def riesz_representers(ridge: Ridge, worlds: Sequence[World], target: np.ndarray
 
 
 def _solved(ridge: Ridge, totals: np.ndarray, target: np.ndarray) -> list[Representer]:
-    (first, second, noisy), level = ridge.representers(totals), ridge.rows.spread(target)
-    return list(map(Representer, first + level, second + level, noisy))
+    (first, second, *rest), level = ridge.representers(totals), ridge.rows.spread(target)
+    return list(map(Representer, first + level, second + level, *rest))
 
 
 def jackknife_correction(
@@ -129,6 +131,8 @@ class Balancing(Estimator):
         of_means = [self.nested_ridge.fit(mean) for mean in means.T]
         scores, inflated, nested = (np.empty((len(outcome), len(self.pairs))) for _ in range(3))
         as_seen = [(world.main == self.treatments.seen.main).all(1) for world in worlds]
+        of_total, of_mu = (np.sqrt(self.share @ fit.held_out**2) for fit in (total, mu))
+        shrinkage = np.column_stack([of_total * self.arm_weights[b].imbalance for _, b in self.pairs])
         for k, (a, b) in enumerate(self.pairs):
             nu, arm, cross = total if a == b else of_means[a], self.arm_weights[b], crosses[k]
             nested[:, k] = nu.at(worlds[b])
@@ -139,6 +143,7 @@ class Balancing(Estimator):
                 correction += cross.correcting * mu.residual
                 bias = bias + jackknife_correction(ridge, mu, worlds[a], arm.whole, cross)
                 inflated[:, k] += self._held_out(cross, mu)
+                shrinkage[:, k] += of_mu * cross.imbalance
             # Weights and residuals share the features' noise, which moves every score alike. Without it this is 0.
             shared = cross.whole @ outcome - self.share @ nested[:, k] - correction.sum()
             scores[:, k] = nested[:, k] + (correction + bias) / self.share + shared
@@ -150,7 +155,7 @@ class Balancing(Estimator):
         scored = Scored(self._per_unit(scores), self._per_unit(inflated), weights, balanced=True)
         chances, residuals = (self._propensities(0), self._propensities(depth)), [total.held_out, mu.held_out]
         predictions = Predictions(*chances, means, nested, np.ones(len(outcome)), np.column_stack(residuals))
-        return replace(scored, unit=self.treatments.unit), predictions
+        return replace(scored, unit=self.treatments.unit, shrinkage=self._per_unit(shrinkage)), predictions
 
     def _held_out(self, representer: Representer, fit: Regression) -> np.ndarray:
         """A score's weighted residual for the standard error, which takes each residual left out.

@@ -1,4 +1,4 @@
-"""Cosine bases and Nyström features of the codes. None is tested for entry: empirical Bayes weighs each."""
+"""Cosine bases, products and Nyström features of the codes. None is tested for entry: empirical Bayes weighs each."""
 
 import numpy as np
 from scipy.stats import rankdata
@@ -88,11 +88,15 @@ def covariate_terms(
     targets
         Treatment and outcome, which rank the features: (n, k).
     """
-    every = angles(by_relevance(np.hstack([code, selected.values[:, : LEADING // 2]]), targets)[0])
+    features, relevance = by_relevance(np.hstack([code, selected.values[:, : LEADING // 2]]), targets)
+    every, leading = angles(features), features[:, :LEADING].clip(-CLIP, CLIP)
     first, terms = every[:, :LEADING], linear_terms(code, scores, selected)
     if settings.curves:
         terms += terms_of(*((f"cosines {band}", cosines(first, band)) for band in BANDS), varies=True)
         terms += terms_of(("other cosines", cosines(every[:, LEADING:], BANDS[0])))
+    if settings.products:  # a study of hundreds is too small for the learners to find these
+        one, other = np.triu_indices(leading.shape[1])
+        terms += terms_of(("products", leading[:, one] * leading[:, other]), ("kernel", nystroem(features, relevance)))
     return terms, first
 
 

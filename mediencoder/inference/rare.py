@@ -28,15 +28,14 @@ def with_shortfall(cohort: Cohort, scored: Scored, predictions: Predictions) -> 
 
 
 def unseen_covariance(splits: Sequence[Scored], weights: np.ndarray) -> np.ndarray:
-    """What the shortfall and the post-selection variance add to the covariance of the scores' means under `weights`."""
+    """What the shortfall, selection and shrinkage add to the covariance of the scores' means under `weights`."""
     gap = np.zeros((splits[0].scores.shape[1],) * 2)
-    selection = gap.copy()
+    independent = gap.copy()
     for split in splits:
-        if split.selection.size:
-            selection += split.selection.T @ split.selection / len(splits)
+        independent += sum(each.T @ each for each in (split.selection, split.shrinkage) if each.size) / len(splits)
         if split.shortfall is not None:
             cross = split.weights.cross
             reach = (cross[:, :1] + (cross - cross[:, :1]) / split.unit) * (weights / weights.sum())[:, None]
             gap += (reach * split.shortfall[:, None]).T @ reach / len(splits)
     sizes, axes = np.linalg.eigh(np.nan_to_num(gap))
-    return axes * sizes.clip(0) @ axes.T + selection
+    return axes * sizes.clip(0) @ axes.T + independent

@@ -60,6 +60,8 @@ class Scored:
     selection: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     """The post-selection variance, which no subject's score shows: independent errors, each a row of standard
     deviations, (errors, pairs)."""
+    shrinkage: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    """The same for the bias that the ridges' shrinkage may leave, with a row for each feature."""
     balanced: bool = False
     """Whether the estimate is the outcome times `weights.cross`, which then give the degrees of freedom."""
     unit: float = 1.0

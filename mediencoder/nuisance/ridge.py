@@ -41,7 +41,7 @@ class Ridge:
         self.gram, self.groups = design.gram[np.ix_(self.columns, self.columns)], design.groups[self.columns]
         centred, weights = self._centred(target), self.rows.weights
         some = design.values[:, self.columns[:: len(self.columns) // 30 + 1]]
-        inflation = design_effect(some, centred, weights, self.rows.clusters)
+        self.inflation = inflation = design_effect(some, centred, weights, self.rows.clusters)
         moments, total = self._totals(weights * centred), weights @ centred**2
         penalties = empirical_bayes.penalties(self.gram, moments, self.groups, total, weights.sum(), inflation)
         penalties = empirical_bayes.cautious(self.gram, penalties, self.groups)
@@ -91,11 +91,12 @@ class Ridge:
         fitted = np.where(used, target, 0.0) - centred + explained
         return Regression(self.design, coefficients, fitted, residual, (self._measured or self)._left_out(residual))
 
-    def representers(self, functionals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def representers(self, functionals: np.ndarray) -> tuple[np.ndarray, ...]:
         """Weights on the subjects for each linear functional of the coefficients, given as (count, design columns).
 
         The first give the functional of the ridge fit, and the second correct that once for its shrinkage. The third
-        are a draw of the part of the second that is the features' noise, for the rows of `noise`.
+        are a draw of the part of the second that is the features' noise, for the rows of `noise`. The last are the
+        imbalance that the second leave in each column, times its coefficient's prior SD in residual SDs.
         """
         gap = functionals[:, self.columns].T
         first = self.root @ (self.root.T @ gap)
@@ -105,7 +106,9 @@ class Ridge:
         noisy = np.empty((len(functionals), 0))
         if self.noise is not None:
             noisy = (self.noise.values[:, self.columns] @ (self._taken @ second)).T * self.noise.rows.weights
-        return weights[: len(functionals)], weights[len(functionals) :], noisy
+        prior = np.sqrt(self.inflation / self.penalties) * (self.groups > 0)
+        imbalance = np.array([self.padded(left * prior) for left in (gap - self.gram @ second).T])
+        return weights[: len(functionals)], weights[len(functionals) :], noisy, imbalance
 
     def _reach(self, index: np.ndarray | slice) -> np.ndarray:
         """Rows B of which the hat matrix is B·Bᵀ."""

@@ -25,6 +25,7 @@ def shares(by_depth: Sequence[Scored], arms: int) -> list[Scored]:
             scores=joined(later.scores, earlier.scores),
             inflated=joined(later.inflated, earlier.inflated),
             selection=joined(later.selection, earlier.selection),
+            shrinkage=joined(later.shrinkage, earlier.shrinkage) if later.shrinkage.size else later.shrinkage,
             weights=replace(later.weights, cross=joined(later.weights.cross, earlier.weights.cross)),
         )
 

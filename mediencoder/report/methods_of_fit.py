@@ -156,8 +156,7 @@ def _ridges(result: Findings) -> str:
     features = "these features" + " and the principal components" * bool(scores)
     binary = result.about["outcome_kind"] == "binary"
     index = ", and the outcome's own linear index with its square" * (nuisance["products"] and binary)
-    if "estimator" in result.config:  # from version 0.3, learned features stand in for the others
-        terms, index = ["smooth curves"] * nuisance["curves"] + ["kernel components"] * nuisance["products"], ""
+    index *= "estimator" not in result.config  # only version 0.2 had it
     features += f" (with {joined(terms)} of the leading ones{index})" * bool(terms)
     return (
         f"ridge regressions on {features}, allowing interactions with treatment, under a penalty "

@@ -14,13 +14,11 @@ from mediencoder.cohort.roles.column import ABSENT, MAX_LEVELS, Column
 from mediencoder.cohort.roles.design import named, read_labels
 from mediencoder.cohort.roles.treatment import MIN_ARM
 from mediencoder.cohort.two_phase import Subsample, calibrated, controls_per_case, samuelsen_chances
-from mediencoder.config.constants import LEAST_CONTROL_CHANCE
+from mediencoder.config.constants import LEAST_CONTROL_CHANCE, LEAST_KNOWN
 from mediencoder.errors import InputError
 from mediencoder.wording.phrases import counted, some
 
 SUBSAMPLES = "case_cohort", "nested_case_control"
-KNOWN = 0.9
-"""The share of the cohort that must have a covariate for its total to count. Some are measured with the assay."""
 UNREACHABLE = 0.2
 """The share of the non-cases whose chance of being drawn may be under its floor without a warning."""
 
@@ -69,7 +67,7 @@ def known_covariates(inputs: Roles, rows: np.ndarray) -> np.ndarray:
                 values = np.array(piece.table.values[piece.rows, j : j + 1], float)
             known = np.isfinite(values) & (piece.rows >= 0)[:, None]
             centre = np.where(known, values, 0).sum(0) / known.sum(0).clip(1)
-            columns.append(np.where(known, values - centre, 0)[:, known.mean(0) >= KNOWN])
+            columns.append(np.where(known, values - centre, 0)[:, known.mean(0) >= LEAST_KNOWN])
     return np.hstack(columns)
 
 
