@@ -81,7 +81,10 @@ def test_the_outcome_s_units_only_scale_the_effects(small):
 
 
 def test_swapping_the_arms_mirrors_the_effects(small):
-    settings = {"representation": {"method": "none"}}
+    learned, mirrored = effects(small, {}), effects(replace(small, treatment=1 - small.treatment), {})
+    # The folds follow the arms' order, so the learners agree only as two seeds do.
+    assert abs(learned.estimate["total"] + mirrored.estimate["total"]) < learned.std_error["total"] / 3
+    settings = {"representation": {"method": "none"}, "nuisance": {"ensemble": 0, "trees": False}}
     plain, swapped = effects(small, settings), effects(replace(small, treatment=1 - small.treatment), settings)
     assert swapped.estimate["total"] == pytest.approx(-plain.estimate["total"])
     assert swapped.estimate["indirect_control"] == pytest.approx(-plain.estimate["indirect"])

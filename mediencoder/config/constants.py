@@ -58,7 +58,7 @@ STEPS_AT = {1_000: 0.4, 10_000: 1.0, 100_000: 3.0}
 """By the number of subjects, the multiple of `nuisance.training`'s steps that it takes to reach the penalised fit."""
 EFFORT = {"nested": 1.0, "outcome": 0.7, "propensity": 0.3}
 """Each network's share of those steps. The later two start from what the first has found."""
-LEAVES = (3, 10)
+LEAVES = (3, 14)
 """Of the boosted trees. Small ones learn simple rules with least noise, so larger ones must win on validation rows."""
 BOOSTING = {"learning_rate": 0.25, "lambda_l2": 50}
 """Large steps keep the trees few, and the penalty shrinks leaves of under a hundred subjects."""

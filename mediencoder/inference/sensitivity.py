@@ -6,8 +6,8 @@ arm's own. By Cauchy–Schwarz the error is at most
 
     σ · χ · sqrt(R²_outcome · R²_mediators / (1 − R²_mediators))
 
-where σ² is the outcome's residual variance and χ² the mean square of the difference of those two weights.
-`scale` is σ·χ.
+where σ² is the outcome's residual variance and χ² the mean square of the difference of those two weights. The
+confounder is taken to be as strong in each arm, so `scale` is σ·χ within each arm, averaged by the arms' shares.
 """
 
 from collections.abc import Sequence
@@ -26,14 +26,15 @@ def _scale(cohort: Cohort, arm: int, predictions: Predictions, scored: Scored) -
     pairs, share = pairs_of(len(cohort.levels)), cohort.row_weights / cohort.row_weights.sum()
     own, cross = (scored.weights.cross[:, pairs.index(pair)] for pair in ((arm, arm), (arm, 0)))
     gap = (cross / (share @ cross) - own / (share @ own)) / scored.unit
-    # Weights from propensities leave the other arms out, and that arm then stands for everyone.
-    among = 1.0 * ((gap != 0) | (own != 0))
-    reach = share @ among
-    squares = np.column_stack([predictions.residuals[:, 1], gap * reach]) ** 2
-    moments = (share * among / reach) @ squares
-    scale = float(np.sqrt(moments.prod()))
-    influence = among / reach * ((squares - moments) @ moments[::-1])
-    return scale, influence / (2 * scale) if scale > 0 else np.zeros(cohort.n)
+    squares, scale, influence = np.column_stack([predictions.residuals[:, 1], gap]) ** 2, 0.0, np.zeros(cohort.n)
+    arms = np.zeros(cohort.n, int) if cohort.dose else cohort.treatment
+    for among in (arms == each for each in np.unique(arms)):
+        reach = share[among].sum()
+        moments = share[among] @ squares[among] / reach
+        if (part := float(np.sqrt(moments.prod()))) > 0:
+            scale += reach * part
+            influence[among] = (squares[among] - moments) @ moments[::-1] / (2 * part)
+    return scale, influence
 
 
 def strength(r2_mediators: np.ndarray | float, r2_outcome: np.ndarray | float) -> np.ndarray:

@@ -30,7 +30,5 @@ def boosted(
     for count in leaves:
         stop = lightgbm.early_stopping(PATIENCE, verbose=False)
         models.append(lightgbm.train(options | {"num_leaves": count}, data, MOST_ROUNDS, [held], callbacks=[stop]))
-        if models[-1].best_iteration < PATIENCE:  # there is too little to learn for larger trees to matter
-            break
     best = min(models, key=lambda model: model.best_score["valid_0"]["l2"])
     return np.asarray(best.predict(inputs, num_threads=1))

@@ -8,7 +8,7 @@ from mediencoder.findings.build import build_result
 from mediencoder.result import as_result
 from mediencoder.simulation.designs import simulate
 
-NO_NETWORKS = {"repeats": 1, "nuisance": {"ensemble": 0}, "representation": {"method": "none"}}
+NO_NETWORKS = {"repeats": 1, "nuisance": {"ensemble": 0, "trees": False}, "representation": {"method": "none"}}
 
 
 @pytest.fixture(scope="session")

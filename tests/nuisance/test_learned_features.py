@@ -70,13 +70,13 @@ def test_learners_remove_confounding_that_fixed_features_leave(index, learner):
     assert misses(fit(data, nuisance=learner).effects.loc[MAIN], truth).max() < 2.5
 
 
-def test_confounding_that_only_deeper_trees_find_is_warned_of_and_the_cure_works():
+def test_confounding_that_the_learners_missed_is_warned_of_and_the_cure_works():
     def rule(x):
-        return 1.0 * ((x[:, :4] > -0.5).sum(1) % 2)
+        return np.sign(x.prod(1))
 
-    data = confounded_by(rule, n=6000, p=4)
-    assert "residual_confounding" in codes(fit(data, nuisance={"trees": True}))
-    cured = fit(data | {"exact": rule(data["covariates"])[:, None]}, nuisance={"trees": True})
+    data = confounded_by(rule, n=6000, p=3)
+    assert "residual_confounding" in codes(fit(data, nuisance=BRIEF | {"trees": False}))
+    cured = fit(data | {"exact": rule(data["covariates"])[:, None]}, nuisance=BRIEF | {"trees": False})
     assert "residual_confounding" not in codes(cured)
     assert misses(cured.effects.loc[MAIN], [0.25, 0.5, 0.75]).max() < 3
 

@@ -15,7 +15,7 @@ X, NOISE, UNIFORM = RNG.normal(size=(600, 5)), RNG.normal(size=600), RNG.random(
 
 def test_a_network_learns_what_a_line_cannot():
     product = 2 * X[:, 0] * X[:, 1]
-    learner = Learner(cohort_of(np.arange(600) % 2, NOISE, X, X), settings_from({"nuisance": {"ensemble": 1}}))
+    learner = Learner(cohort_of(np.arange(600) % 2, NOISE, X, X), settings_from({"estimator": "one_step"}))
     (fitted,) = learner.fit([Task("product", "mean", X, product + NOISE, np.arange(450), (0,))])
     assert np.mean((fitted - product)[450:] ** 2) < product.var() / 4
 

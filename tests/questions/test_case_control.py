@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from small_studies import cohort_of, fit
+from small_studies import NO_NETWORKS, cohort_of, fit
 
 from mediencoder import pipeline
 from mediencoder.config.loading import settings_from
@@ -19,8 +19,8 @@ def case_control(seed, n=300):
     return {"treatment": rng.integers(2, size=n), "outcome": outcome, "covariates": x, "mediators": mediators}
 
 
-def estimates(data, weights):
-    settings = settings_from({"representation": {"method": "none"}})
+def estimates(data, weights, **settings):
+    settings = settings_from({"representation": {"method": "none"}} | settings)
     return pipeline.run(cohort_of(**data, weights=weights), settings).estimates
 
 
@@ -49,4 +49,8 @@ def test_a_prevalence_is_the_weights_that_it_implies():
 def test_weights_that_hardly_vary_hardly_matter():
     data = case_control(0)
     nearly_equal = 1 + 1e-6 * (2 * data["outcome"] - 1)
-    assert estimates(data, nearly_equal).theta == pytest.approx(estimates(data, None).theta, abs=1e-4)
+    weighted, plain = (estimates(data, weights, **NO_NETWORKS) for weights in (nearly_equal, None))
+    assert weighted.theta == pytest.approx(plain.theta, abs=1e-4)
+    # Any change at all can send a network or a tree another way, as another seed does.
+    weighted, plain = (estimates(data, weights) for weights in (nearly_equal, None))
+    assert (abs(weighted.theta - plain.theta) < np.sqrt(np.diag(plain.covariance)) / 3).all()
