@@ -134,9 +134,6 @@ def test_confounding_that_is_no_sum_of_single_curves_is_adjusted_for(bend):
     a = (rng.logistic(size=1500) < bend(x)).astype(int)
     m = 0.5 * bend(x) + 0.5 * a + rng.standard_normal(1500)
     cohort = Cohort(np.arange(1500), a, bend(x) + a + m + rng.standard_normal(1500), Block.of(x), Block.of(m[:, None]))
-    table, blind = (
-        effects(cohort, merged(LINEAR, {"nuisance": {"ensemble": int(on), "trees": on}})).loc[MAIN]
-        for on in (True, False)
-    )
+    table, blind = (effects(cohort, merged(LINEAR, {"nuisance": {"products": on}})).loc[MAIN] for on in (True, False))
     assert (abs(table["estimate"] - [0.5, 1, 1.5]) < 3 * table["std_error"]).all()
     assert blind.loc["total", "estimate"] > 1.5 + 4 * blind.loc["total", "std_error"]

@@ -27,7 +27,7 @@ _CLAIM = f"{UNITS}/run.json"
 
 # Where a run happens doesn't change its result. Files are compared by name and content, so a project can be moved.
 _PLACES = {"output", "workers", "until", "search.storage", "bootstrap.scheduler", "import_from"}
-_PATH = re.compile(r"data\..*\.(file|ids|names)|simulate\.config|.*\.init_args\.file")
+_PATH = re.compile(r"data\.table|data\..*\.(file|ids|names)|simulate\.config|.*\.init_args\.file")
 
 
 def flat(values: Any, key: str = "") -> Iterator[tuple[str, Any]]:

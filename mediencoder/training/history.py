@@ -24,14 +24,11 @@ Judge = Callable[[Any, int], bool]
 
 
 class History(Callback):
-    """Validates, draws and stops each member on its own. Lightning's callbacks could only treat the stack as one.
+    """Validates, draws and stops each member on its own. Lightning's callbacks could only treat the stack as one."""
 
-    With `starts_fitted`, the untrained networks are already a fit, which training has to beat.
-    """
-
-    def __init__(self, module: LossModule, data: FoldData, starts_fitted: bool, judge: Judge | None) -> None:
+    def __init__(self, module: LossModule, data: FoldData, judge: Judge | None) -> None:
         self.module, self.data, self.plan = module, data, data.training
-        self.starts_fitted, self.judge = starts_fitted, judge
+        self.judge = judge
         self.drawn = any(member.board for member in data.members)
         self._between = max(self.plan.epochs * data.steps // POINTS, 1)
         self._steps = 0
@@ -49,8 +46,6 @@ class History(Callback):
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         module.on_step = self._step
         self._validation = Batch(*(None if x is None else x.to(module.dtype) for x in self.data.validation()))  # type: ignore[arg-type]
-        if self.starts_fitted:
-            self._stop_or_keep(self._measure())
 
     def _step(self, terms: Mapping[str, Tensor]) -> None:
         within = self._steps % self.data.steps

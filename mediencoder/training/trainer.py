@@ -58,7 +58,6 @@ def train(
     build: Callable[[], Module],
     data: FoldData,
     options: config.Trainer,
-    starts_fitted: bool = False,
     judge: Judge | None = None,
 ) -> Module:
     """Build a module under its first member's seed and fit it. It comes back on the CPU, in evaluation mode."""
@@ -79,7 +78,7 @@ def train(
             devices=1,
             precision=options.precision,
             max_epochs=data.training.epochs,
-            callbacks=[History(module, data, starts_fitted, judge), *own],
+            callbacks=[History(module, data, judge), *own],
             logger=logger if logger is not None else has(_NEED_A_LOGGER) and DummyLogger(),
             log_every_n_steps=min(data.steps, 50),
             limit_val_batches=1.0 if watched else 0,

@@ -40,7 +40,7 @@ def test_the_corrected_ridge_is_least_squares_on_calibrated_features(seed):
     ("design", "block", "effect"), [("protein_panel", "mediators", "indirect"), ("noisy_items", "covariates", "direct")]
 )
 def test_a_noisy_panel_s_effects_are_those_through_its_factors(design, block, effect):
-    sample = simulate(design, n=8000)
+    sample = simulate(design, n=16_000)
     corrected, ignored = (fit(sample.data, measurement_error=key) for key in ("correct", "ignore"))
     assert misses(corrected.effects.loc[MAIN], [sample.truth[name] for name in MAIN]).max() < 3
     assert misses(ignored.effects.loc[[effect]], corrected.effects.loc[effect, "estimate"]) > 3
