@@ -60,6 +60,7 @@ def remeasure(block: EncodedBlock, selected: np.ndarray, rows: np.ndarray, depth
     signs[selected] = 0
     scale = (signs * block.columns.spread / block.reduction.scale).astype(np.float32)
     noise = residualised(block.columns.combine(axes * scale[:, None]), scores)
+    noise *= np.sqrt(len(axes) / max(len(axes) - scores.shape[1], 1))  # each score takes one column's worth of it
     reliability = max(1 - float(noise.var(0).sum() / block.summary.var(0).sum()), 0.0)
     return Remeasurement(
         scores, rows, noise[rng.permutation(len(noise))[: len(rows)]] / block.summary.std(0), reliability

@@ -43,9 +43,9 @@ class Findings:
         Disjoint groups add up to the indirect effect with the rows `(ungrouped)` and `(jointly)`.
     diagnostics
         Tables by name: `overlap`, `propensities`, `weights`, `balance`, `nuisance_fit`, `variance_kept`, `influence`,
-        `seeds`, `widths`, `lambda_search`, `weak_columns`, `spot_checks` and `code_columns`; and where the question has
-        them, `dose_response`, `risk_curves`, `censoring` and `missing_information`. Mediators that share factors have
-        `factors` and `factor_columns`.
+        `seeds`, `widths`, `lambda_search`, `weak_columns`, `spot_checks`, `code_columns`, `reliability`,
+        `residual_confounding` and `conventional_gap`; and where the question has them, `dose_response`, `risk_curves`,
+        `censoring` and `missing_information`. Mediators that share factors have `factors` and `factor_columns`.
     sensitivity
         Per indirect effect, the partial R² with mediators and outcome at which a hidden confounder could bring the
         estimate (`robustness_value`) or its interval (`robustness_value_ci`) to 0.
