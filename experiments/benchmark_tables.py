@@ -114,6 +114,7 @@ STUDIES: dict[str, Callable[[Path], Iterator[Row]]] = {
     "ablation": by_method,
     "questions": beside_naive,
     "designs": beside_naive,
+    "cohort_designs": beside_naive,
     "missing": accuracy,
     "screen": screen,
     "encoders": by_method,

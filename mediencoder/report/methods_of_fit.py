@@ -185,6 +185,10 @@ def regressions(result: Findings) -> Iterator[str]:
         )
     left_out = "leave-one-cluster-out" if result.about["n_clusters"] else "leave-one-out"
     if calibrated:
+        if as_features and result.diagnostics["reliability"]["reliability"].notna().any():
+            corrected = result.config["measurement_error"] == "correct"
+            how = "corrected by regression calibration" if corrected else "not corrected"
+            yield f"The regressions were {how} for measurement error in the principal components."
         yield (
             "Effects are means of debiased (influence function) scores, whose weights were solved to balance the same "
             "terms instead of inverting propensities, and may be negative. The ridge regressions were fitted on all "

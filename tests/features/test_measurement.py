@@ -15,6 +15,7 @@ from mediencoder.features.terms import terms_of
 from mediencoder.nuisance.ridge import Ridge
 from mediencoder.questions.question import World
 from mediencoder.questions.rows import Rows
+from mediencoder.report.methods_of_fit import regressions
 
 
 @given(st.integers(0, 10_000))
@@ -44,6 +45,8 @@ def test_a_noisy_panel_s_effects_are_those_through_its_factors(design, block, ef
     corrected, ignored = (fit(sample.data, measurement_error=key) for key in ("correct", "ignore"))
     assert misses(corrected.effects.loc[MAIN], [sample.truth[name] for name in MAIN]).max() < 3
     assert misses(ignored.effects.loc[[effect]], corrected.effects.loc[effect, "estimate"]) > 3
+    said = [" ".join(regressions(result)) for result in (corrected, ignored)]
+    assert ["corrected by regression calibration" in text for text in said] == [True, False]
     row = corrected.diagnostics["reliability"].loc[block]
     assert row[f"uncorrected_{effect}"] == pytest.approx(ignored.effects.loc[effect, "estimate"])
 
